@@ -1,6 +1,6 @@
 import { npyHeader } from '../core/data/write.ts';
-import { rowLayoutOf } from '../core/pipeline/inputs.ts';
 import { type Classifier, openVersion } from '../core/pipeline/open.ts';
+import { rowLayoutOf } from '../core/pipeline/row-layout.ts';
 import { bytesOf, concatBytes } from '../core/store/bytes.ts';
 import { Store } from '../core/store/store.ts';
 import { unpackBundle } from '../library/bundle.ts';

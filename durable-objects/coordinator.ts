@@ -1,5 +1,5 @@
 import { required } from '../core/errors.ts';
-import { planJob } from '../core/pipeline/job.ts';
+import { planJob } from '../core/pipeline/job/plan.ts';
 import type { Sources } from '../core/pipeline/version.ts';
 import type { Ref } from '../core/store/store.ts';
 import { type Outcome, Schedule } from '../core/tasks/schedule.ts';

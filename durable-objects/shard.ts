@@ -1,5 +1,5 @@
-import { PROMOTION_TASKS } from '../core/pipeline/promotion.ts';
-import { TASKS } from '../core/pipeline/tasks.ts';
+import { TASKS } from '../core/pipeline/job/tasks.ts';
+import { PROMOTION_TASKS } from '../core/pipeline/promotion/promotion.ts';
 import { Store } from '../core/store/store.ts';
 import { Stepper } from '../core/tasks/stepper.ts';
 import type { TaskSpec } from '../core/tasks/task.ts';

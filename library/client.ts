@@ -2,7 +2,7 @@ import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import type { PreviewRow } from '../core/data/preview.ts';
 import { SurequantError } from '../core/errors.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
-import type { Report } from '../core/pipeline/report.ts';
+import type { Report } from '../core/pipeline/report/report.ts';
 import type {
   AnswerCount,
   JobView,

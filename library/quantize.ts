@@ -1,4 +1,4 @@
-import { quantizeInProcess } from '../core/pipeline/quantize.ts';
+import { quantizeInProcess } from '../core/pipeline/job/quantize.ts';
 import { MemoryBlobs, Store } from '../core/store/store.ts';
 import { blobsOf } from './bundle.ts';
 import { type Job, type JobOptions, storeJob } from './job.ts';

@@ -1,10 +1,10 @@
 import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import { readRows, rowsFromJson } from '../core/data/read.ts';
 import type { RowInput } from '../core/graph/model.ts';
-import { certificateFileOf } from '../core/pipeline/certificate-file.ts';
+import { certificateFileOf } from '../core/pipeline/certificates/certificate-file.ts';
 import { type Classifier, openVersion } from '../core/pipeline/open.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
-import type { Report } from '../core/pipeline/report.ts';
+import type { Report } from '../core/pipeline/report/report.ts';
 import { rungOf } from '../core/pipeline/version.ts';
 import { Store } from '../core/store/store.ts';
 import { classifyBatches } from './batches.ts';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { SurequantError } from '../../core/errors.ts';
-import { planJob } from '../../core/pipeline/job.ts';
+import { planJob } from '../../core/pipeline/job/plan.ts';
 import type { Version } from '../../core/pipeline/version.ts';
 import { Store } from '../../core/store/store.ts';
 import type { TaskSpec } from '../../core/tasks/task.ts';

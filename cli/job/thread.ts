@@ -1,6 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { type ErrorCode, SurequantError } from '../../core/errors.ts';
-import { TASKS } from '../../core/pipeline/tasks.ts';
+import { TASKS } from '../../core/pipeline/job/tasks.ts';
 import { Store } from '../../core/store/store.ts';
 import type { Outcome } from '../../core/tasks/schedule.ts';
 import { Stepper } from '../../core/tasks/stepper.ts';

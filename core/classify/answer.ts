@@ -1,7 +1,9 @@
+import type { RowOrigin } from '../data/rows.ts';
+
 /** `proved-for-member` is a proof against an ensemble member's own float model, not the uploaded one. */
 export type Guarantee = 'proved' | 'float' | 'statistical' | 'proved-for-member' | 'none';
 
-export interface Answer {
+export interface Answer extends RowOrigin {
   class: number;
   /** The class's name, when the recipe lists `classes`. */
   label?: string;

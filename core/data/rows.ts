@@ -1,12 +1,22 @@
 import type { Ref } from '../store/store.ts';
 import type { Shape } from '../tensor/tensor.ts';
 
+/** Where a row came from. Its answer repeats this. */
+export interface RowOrigin {
+  /** Its path in a zip or folder of pictures. */
+  readonly file?: string;
+  /** Its place among a table's rows, from 1, counting empty ones. */
+  readonly row?: number;
+}
+
 /** Consecutive rows, end to end. */
 export interface Rows {
   readonly count: number;
   readonly values: Float32Array;
   /** Class indices: one per row, or one per position for a sequence model. */
   readonly labels?: Int32Array;
+  /** One for each row, as a reader gives them. Stored rows have none. */
+  readonly origins?: readonly RowOrigin[];
 }
 
 /** What a reader must find in a file. */
@@ -27,6 +37,8 @@ export interface RowStream {
   readonly width: number;
   /** Can be read once. The caller may keep and change each batch. */
   readonly batches: AsyncIterable<Rows>;
+  /** Sentences on what the reader passed over, complete once `batches` has ended. */
+  readonly notes?: readonly string[];
 }
 
 /** A data file, checked, preprocessed and cut into stored chunks. Plain JSON. */

@@ -1,9 +1,12 @@
 import { z } from 'zod';
+import { planIntegerActivations } from '../calibration/source.ts';
+import { planStatistics } from '../calibration/statistics.ts';
 import type { Model } from '../graph/model.ts';
+import { checkGradients, learningBytes } from '../reconstruction/check.ts';
+import { RECONSTRUCTION_TASKS, reconstruct } from '../reconstruction/reconstruct.ts';
+import type { RungJob } from '../rung-job.ts';
 import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
-import { checkGradients, learningBytes } from './learned/check.ts';
-import { RECONSTRUCTION_TASKS, reconstruct } from './learned/reconstruct.ts';
 import {
   calibrationOf,
   learningFor,
@@ -11,10 +14,8 @@ import {
   planStart,
   quantizedLayers,
   ROUNDING_OPTIONS,
-} from './learned/settings.ts';
-import type { Method, RungJob } from './method.ts';
-import { planIntegerActivations } from './shared/data-free.ts';
-import { planStatistics } from './shared/statistics.ts';
+} from './learning-options.ts';
+import type { Method } from './method.ts';
 
 const PRESETS: Presets = {
   quick: { iterations: 200, batch: 8 },

@@ -1,16 +1,17 @@
 import { z } from 'zod';
+import { planActivationGrids, withGrids } from '../calibration/activation-grids.ts';
+import { placeQuantizers } from '../calibration/placement.ts';
+import { planStatistics } from '../calibration/statistics.ts';
 import type { Model } from '../graph/model.ts';
 import { FLOAT16, floatGrid, floatWeights } from '../grids/float.ts';
 import type { IntegerWeights } from '../grids/grid.ts';
 import { largestMagnitude, scaleFor } from '../grids/scale.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../passes/per-layer.ts';
+import type { LayerSetting } from '../rung-job.ts';
 import type { Ref } from '../store/store.ts';
 import { SCALAR_WORK, type Task } from '../tasks/task.ts';
 import { clamp, roundToEven } from '../tensor/scalar.ts';
-import type { LayerSetting, Method } from './method.ts';
-import { planActivationGrids, withGrids } from './shared/activations.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from './shared/per-layer.ts';
-import { placeQuantizers } from './shared/placement.ts';
-import { planStatistics } from './shared/statistics.ts';
+import type { Method } from './method.ts';
 
 const options = z.strictObject({
   /** Makes the 16-bit rung Float16 instead of INT16. */

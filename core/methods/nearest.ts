@@ -1,11 +1,11 @@
 import { z } from 'zod';
+import { DOMAIN_ESTIMATORS, planActivationGrids } from '../calibration/activation-grids.ts';
+import { planStatistics } from '../calibration/statistics.ts';
+import { balanceChannels } from '../passes/balance.ts';
+import { planPerLayer } from '../passes/per-layer.ts';
+import { roundingOptions, roundLayer } from '../passes/rounding.ts';
 import { SCALAR_WORK } from '../tasks/task.ts';
 import type { Method } from './method.ts';
-import { DOMAIN_ESTIMATORS, planActivationGrids } from './shared/activations.ts';
-import { balanceChannels } from './shared/balance.ts';
-import { planPerLayer } from './shared/per-layer.ts';
-import { roundingOptions, roundLayer } from './shared/rounding.ts';
-import { planStatistics } from './shared/statistics.ts';
 
 const options = roundingOptions.extend({
   weightRange: roundingOptions.shape.weightRange.default('search'),

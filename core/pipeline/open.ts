@@ -6,7 +6,7 @@ import { refineStream, refineWithSkipping } from '../classify/skipping.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
 import { SurequantError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
-import { preprocessorOf, rowLayoutOf } from './inputs.ts';
+import { preprocessorOf, rowLayoutOf } from './row-layout.ts';
 import { type Member, VERSION_FORMAT, type Version } from './version.ts';
 
 export interface Classifier {
@@ -81,7 +81,7 @@ export function openVersion(version: Version, store: Store): Classifier {
         (scorer?.program.arena.bytes ?? 0) + (scorer?.global?.regions?.bounds.byteLength ?? 0);
       return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + held(tier), 0);
     },
-    classify({ values, count }: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
+    classify({ values, count, origins }: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
       try {
         if (values.length !== count * signature.width) {
           throw new SurequantError(
@@ -92,7 +92,10 @@ export function openVersion(version: Version, store: Store): Classifier {
         const prepared = preprocess ? values.slice() : values;
         preprocess?.(prepared);
         const refinement = new Refinement(prepared, count, options, recipe.classes);
-        return answer(refinement, options);
+        const answers = answer(refinement, options);
+        return origins
+          ? answers.then((all) => all.map((each, row) => ({ ...each, ...origins[row] })))
+          : answers;
       } catch (error) {
         return Promise.reject(error);
       }

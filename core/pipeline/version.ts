@@ -4,7 +4,7 @@ import type { Model, Signature } from '../graph/model.ts';
 import type { StoredFile } from '../store/file.ts';
 import type { Ref } from '../store/store.ts';
 import type { Recipe } from './recipe.ts';
-import type { Report } from './report.ts';
+import type { Report } from './report/report.ts';
 
 export const VERSION_FORMAT = 1;
 

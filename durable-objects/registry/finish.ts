@@ -1,6 +1,6 @@
 import { required } from '../../core/errors.ts';
-import type { Decision } from '../../core/pipeline/decision.ts';
-import type { Promotion } from '../../core/pipeline/promotion.ts';
+import type { Promotion } from '../../core/pipeline/promotion/promotion.ts';
+import type { Decision } from '../../core/pipeline/promotion/verdict.ts';
 import type { Sources, Version } from '../../core/pipeline/version.ts';
 import { keysIn, type Ref, type Store } from '../../core/store/store.ts';
 import { failureOf, isTransient } from '../failure.ts';

@@ -1,5 +1,5 @@
 import { required, SurequantError } from '../../core/errors.ts';
-import { MIN_SAMPLE_ROWS, planPromotion } from '../../core/pipeline/promotion.ts';
+import { MIN_SAMPLE_ROWS, planPromotion } from '../../core/pipeline/promotion/promotion.ts';
 import { nextDue } from '../cron.ts';
 import type { JobOrder } from '../host.ts';
 import { inherit } from '../inherit.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { decisionSchema } from '../../core/pipeline/decision.ts';
+import { decisionSchema } from '../../core/pipeline/promotion/verdict.ts';
 import { liveProgressSchema } from '../live-progress.ts';
 
 /* What the registry shows of its tables. The routes send these as they are, and document them. */

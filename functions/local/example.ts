@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { Report } from '../../core/pipeline/report.ts';
+import type { Report } from '../../core/pipeline/report/report.ts';
 import type { JobView, ModelSummary } from '../../durable-objects/registry/views.ts';
 import { sleep } from '../../durable-objects/retry.ts';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { certificateFileOf } from '../../core/pipeline/certificate-file.ts';
+import { certificateFileOf } from '../../core/pipeline/certificates/certificate-file.ts';
 import { rungOf } from '../../core/pipeline/version.ts';
 import { route } from '../http/route.ts';
 import { withPathVersion } from '../serving/versions.ts';

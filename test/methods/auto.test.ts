@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { dropOf, nextCandidate, winnerOf } from '../../core/methods/auto/strategy.ts';
-import { planJob } from '../../core/pipeline/job.ts';
+import { planJob } from '../../core/pipeline/job/plan.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { runJob, sourcesOf } from '../support/job.ts';

@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { prepareModel } from '../../core/graph/prepare.ts';
-import { packChunk, unpackRow } from '../../core/methods/learned/cache.ts';
-import { graphToLogits } from '../../core/methods/learned/pieces.ts';
-import { unitsOf } from '../../core/methods/learned/units.ts';
-import { SlidingWindow, WINDOW_BYTES } from '../../core/methods/learned/window.ts';
 import { METHODS } from '../../core/methods/table.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
+import { packChunk, unpackRow } from '../../core/reconstruction/cache.ts';
+import { graphToLogits } from '../../core/reconstruction/pieces.ts';
+import { unitsOf } from '../../core/reconstruction/units.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { Random } from '../../core/tensor/random.ts';
+import { SlidingWindow, WINDOW_BYTES } from '../../core/training/window.ts';
 import { buildOnnx, node, randomTensor, scalar } from '../support/build-onnx.ts';
 import { corpusModel, needsCorpus, npyOf } from '../support/corpus.ts';
 import { runJob } from '../support/job.ts';

@@ -2,15 +2,15 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { storeDataset } from '../../core/data/dataset.ts';
 import { layersOf } from '../../core/graph/layer.ts';
-import { mixed } from '../../core/methods/learned/batches.ts';
-import { roundingObjective } from '../../core/methods/learned/objective.ts';
-import { graphToLogits } from '../../core/methods/learned/pieces.ts';
 import { nearest } from '../../core/methods/nearest.ts';
 import { networkLoss } from '../../core/methods/nwq/network-loss.ts';
 import { networkLearning, nwq } from '../../core/methods/nwq/nwq.ts';
+import { roundingObjective } from '../../core/reconstruction/objective.ts';
+import { graphToLogits } from '../../core/reconstruction/pieces.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';
+import { mixed } from '../../core/training/batches.ts';
 import { learn, logitError, offsetsFromFloor, smallResNet } from '../support/learning.ts';
 
 const { model, calibration, heldOut } = smallResNet();

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { placeQuantizers } from '../../core/calibration/placement.ts';
 import { layersOf, withLayers } from '../../core/graph/layer.ts';
 import { prepareModel, staticGraphOf } from '../../core/graph/prepare.ts';
 import { integerGrid, quantizeWeights } from '../../core/grids/integer.ts';
 import { roundToGrid } from '../../core/grids/round.ts';
 import { dequantize } from '../../core/grids/weights.ts';
-import { placeQuantizers } from '../../core/methods/shared/placement.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
 import { compile } from '../../core/runtime/program.ts';
 import { runReference } from '../../core/runtime/reference.ts';

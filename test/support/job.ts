@@ -1,5 +1,5 @@
+import { quantizeInProcess } from '../../core/pipeline/job/quantize.ts';
 import { openVersion } from '../../core/pipeline/open.ts';
-import { quantizeInProcess } from '../../core/pipeline/quantize.ts';
 import { storeFile } from '../../core/store/file.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 

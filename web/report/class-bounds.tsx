@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { RungReport } from '../../core/pipeline/report.ts';
+import type { RungReport } from '../../core/pipeline/report/report.ts';
 import { Bars } from '../charts/bars.tsx';
 import { className, figure } from '../format.ts';
 import { type Palette, Rung } from '../ui/rung.tsx';

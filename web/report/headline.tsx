@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Report } from '../../core/pipeline/report.ts';
+import type { Report } from '../../core/pipeline/report/report.ts';
 import { figure, percent, size, UNKNOWN } from '../format.ts';
 
 const NEEDS_ROWS = 'needs data to measure';

@@ -1,6 +1,6 @@
 import { dot, line, text } from '@observablehq/plot';
 import type { VNode } from 'preact';
-import type { RungReport } from '../../core/pipeline/report.ts';
+import type { RungReport } from '../../core/pipeline/report/report.ts';
 import { logAxis } from '../charts/axes.ts';
 import { Chart } from '../charts/chart.tsx';
 import { count, figure } from '../format.ts';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { RungReport } from '../../core/pipeline/report.ts';
+import type { RungReport } from '../../core/pipeline/report/report.ts';
 import type { SurequantClient } from '../../library/client.ts';
 import { blobOf } from '../../library/files.ts';
 import { percent, size } from '../format.ts';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Report } from '../../core/pipeline/report.ts';
+import type { Report } from '../../core/pipeline/report/report.ts';
 import { Bars } from '../charts/bars.tsx';
 import { figure, percent } from '../format.ts';
 import type { Palette } from '../ui/rung.tsx';

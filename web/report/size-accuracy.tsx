@@ -1,7 +1,7 @@
 import { dot, line, text } from '@observablehq/plot';
 import type { VNode } from 'preact';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
-import type { Report } from '../../core/pipeline/report.ts';
+import type { Report } from '../../core/pipeline/report/report.ts';
 import type { VersionView } from '../../durable-objects/registry/views.ts';
 import { Chart } from '../charts/chart.tsx';
 import { percent, size } from '../format.ts';

@@ -1,4 +1,4 @@
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import { leafOf, type Regions } from './regions.ts';
 
 export const GLOBAL_BOUND_FORMAT = 1;

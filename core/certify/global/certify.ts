@@ -1,6 +1,6 @@
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import { STEP_WORK, type Task } from '../../tasks/task.ts';

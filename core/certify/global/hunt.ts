@@ -1,5 +1,5 @@
 import type { Model } from '../../graph/model.ts';
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import { compile, type Program } from '../../runtime/program.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';

@@ -1,4 +1,4 @@
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import { Envelope, type Ranges, SLACK } from './envelope.ts';
 import { Substitution } from './substitute.ts';
 import { type Intervals, marginTerms, narrow, type Twin } from './twin.ts';

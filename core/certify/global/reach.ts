@@ -1,6 +1,6 @@
 import type { Model } from '../../graph/model.ts';
 import type { Range } from '../../grids/grid.ts';
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import type { Envelope } from './envelope.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Effort } from '../../methods/method.ts';
+import type { Effort } from '../../rung-job.ts';
 import { STEP_WORK } from '../../tasks/task.ts';
 
 /** The recipe's `global` field. */

@@ -1,6 +1,6 @@
 import { loadRows } from '../../data/dataset.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, STEP_WORK, type Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';

@@ -1,4 +1,4 @@
-import type { Domain } from '../../methods/method.ts';
+import type { Domain } from '../../rung-job.ts';
 import type { Random } from '../../tensor/random.ts';
 import { clamp, roundToEven } from '../../tensor/scalar.ts';
 import { bestOf, Probe } from './probe.ts';

@@ -1,7 +1,7 @@
+import type { Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Stage } from '../../graph/stages.ts';
-import type { Statistics } from '../../methods/shared/statistics.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import type { Pairing } from '../pairing.ts';
 import { gamma, ROUNDOFF, UNDERFLOW } from '../rounding.ts';

@@ -1,7 +1,7 @@
+import type { Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Model, Signature } from '../../graph/model.ts';
-import type { Statistics } from '../../methods/shared/statistics.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { sizeOf } from '../../tensor/tensor.ts';

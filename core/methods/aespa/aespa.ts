@@ -1,17 +1,18 @@
 import { z } from 'zod';
+import { planIntegerActivations } from '../../calibration/source.ts';
+import { planStatistics } from '../../calibration/statistics.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
+import { gramWidth } from '../../reconstruction/gram.ts';
+import { groupsOf, hasGram } from '../../reconstruction/sequential/groups.ts';
+import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import { gramWidth } from '../learned/gram.ts';
-import { calibrationOf, EFFORT_OPTIONS } from '../learned/settings.ts';
-import type { Effort, Method, RungJob } from '../method.ts';
-import { groupsOf, hasGram } from '../sequential/groups.ts';
-import { planIntegerActivations } from '../shared/data-free.ts';
-import { planStatistics } from '../shared/statistics.ts';
+import { calibrationOf, EFFORT_OPTIONS } from '../learning-options.ts';
+import type { Method } from '../method.ts';
 import { quantizeInSequence, SEQUENCE_TASKS, searchWork, solvingWork } from './sequence.ts';
 
 /** `work` is that of one pass over the rows, and so decides how many are used. */

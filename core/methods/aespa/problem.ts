@@ -1,10 +1,10 @@
 import { SurequantError } from '../../errors.ts';
 import type { Layer } from '../../graph/layer.ts';
+import { type Gram, gramWidth } from '../../reconstruction/gram.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { choleskyFactor, choleskySolve } from '../../tensor/cholesky.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
-import { type Gram, gramWidth } from '../learned/gram.ts';
 import type { HeadStatistics } from './statistics.ts';
 
 /** Some consecutive rows ΔW of a layer's error cost tr(left · ΔW · hessian · ΔWᵀ). */

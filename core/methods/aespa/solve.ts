@@ -1,5 +1,7 @@
 import type { IntegerWeights } from '../../grids/grid.ts';
 import { dequantize } from '../../grids/weights.ts';
+import { RoundedLayer } from '../../reconstruction/rounded-layer.ts';
+import type { Compressed } from '../../reconstruction/sequential/walk.ts';
 import { adam, cosineRate } from '../../runtime/gradients/optimizers.ts';
 import { penaltySchedule } from '../../runtime/gradients/rounding.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
@@ -7,8 +9,6 @@ import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
-import { RoundedLayer } from '../learned/rounded-layer.ts';
-import type { Compressed } from '../sequential/walk.ts';
 import { TraceLoss } from './loss.ts';
 import { type Feedback, roundWithFeedback } from './optq.ts';
 import { biasFor, type Problem, rescaled } from './problem.ts';

@@ -1,14 +1,15 @@
 import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
+import { groupsOf } from '../../reconstruction/sequential/groups.ts';
+import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { AnyTask } from '../../tasks/task.ts';
 import { aespa, optq } from '../aespa/aespa.ts';
 import { attentionsOf } from '../aespa/attention.ts';
 import { brecq } from '../brecq/brecq.ts';
-import type { Effort, Method, RungJob } from '../method.ts';
+import type { Method } from '../method.ts';
 import { nearest } from '../nearest.ts';
-import { groupsOf } from '../sequential/groups.ts';
 import { squant } from '../squant/squant.ts';
 
 const CHOICES = { nearest, squant, optq, aespa, brecq } satisfies Record<string, Method>;

@@ -1,4 +1,4 @@
-import type { Goal } from '../method.ts';
+import type { Goal } from '../../rung-job.ts';
 import { REASONS } from './choices.ts';
 import { dropOf, meets, type Outcome } from './strategy.ts';
 

@@ -2,12 +2,12 @@ import { loadRows } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
 import { exportOnnx } from '../../onnx/export.ts';
+import type { RungJob } from '../../rung-job.ts';
 import { compile } from '../../runtime/program.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import { sampleAt } from '../learned/batches.ts';
-import { Scores } from '../learned/scores.ts';
-import type { RungJob } from '../method.ts';
+import { sampleAt } from '../../training/batches.ts';
+import { Scores } from '../../training/scores.ts';
 
 /** A candidate beside the float model. A row is one decision, or one for each position of a sequence. */
 interface Tally {

@@ -1,4 +1,4 @@
-import type { Goal } from '../method.ts';
+import type { Goal } from '../../rung-job.ts';
 import type { Choice } from './choices.ts';
 import type { Verdict } from './judge.ts';
 

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
-import { checkGradients, learningBytes } from '../learned/check.ts';
-import { RECONSTRUCTION_TASKS } from '../learned/reconstruct.ts';
-import { calibrationOf, quantizedLayers } from '../learned/settings.ts';
+import { checkGradients, learningBytes } from '../../reconstruction/check.ts';
+import { RECONSTRUCTION_TASKS } from '../../reconstruction/reconstruct.ts';
+import { calibrationOf, quantizedLayers } from '../learning-options.ts';
 import type { Method } from '../method.ts';
 import { calibrationOptions, planCalibration } from './calibrate.ts';
 import { budgetSchema, MIXING_TASKS, mixingWork, mixPrecision, searchSpace } from './mixed.ts';

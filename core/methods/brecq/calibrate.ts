@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import type { Model } from '../../graph/model.ts';
+import { reconstruct } from '../../reconstruction/reconstruct.ts';
+import { UNIT_SIZES } from '../../reconstruction/units.ts';
+import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
-import { reconstruct } from '../learned/reconstruct.ts';
 import {
   calibrationOf,
   learningFor,
@@ -10,9 +12,7 @@ import {
   planStart,
   quantizedLayers,
   ROUNDING_OPTIONS,
-} from '../learned/settings.ts';
-import { UNIT_SIZES } from '../learned/units.ts';
-import type { RungJob } from '../method.ts';
+} from '../learning-options.ts';
 
 const PRESETS: Presets = {
   quick: { iterations: 200, batch: 8 },

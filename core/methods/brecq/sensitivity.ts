@@ -4,14 +4,14 @@ import { required } from '../../errors.ts';
 import { layerOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { dequantize } from '../../grids/weights.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
+import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import { feed, microBatches, sampleAt } from '../learned/batches.ts';
-import { graphToLogits } from '../learned/pieces.ts';
-import { Scores } from '../learned/scores.ts';
-import type { RungJob } from '../method.ts';
+import { feed, microBatches, sampleAt } from '../../training/batches.ts';
+import { Scores } from '../../training/scores.ts';
 
 export const WIDTHS = [2, 4, 8] as const;
 

@@ -1,8 +1,11 @@
+import { withFindings } from '../../calibration/source.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { type Layer, layerOf, withLayers } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { packFactors, unpackFactors } from '../../grids/factored.ts';
 import type { FactoredWeights } from '../../grids/grid.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
+import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { adam, cosineRate, type Optimizer } from '../../runtime/gradients/optimizers.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
@@ -10,12 +13,9 @@ import { type Parameter, type Vector, Workspace } from '../../runtime/gradients/
 import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
-import { batchesOf, feed, microBatches, mixed, type Sample } from '../learned/batches.ts';
-import { graphToLogits } from '../learned/pieces.ts';
-import { Scores } from '../learned/scores.ts';
-import { withDequantized } from '../learned/simulated.ts';
-import type { RungJob } from '../method.ts';
-import { withFindings } from '../shared/data-free.ts';
+import { batchesOf, feed, microBatches, mixed, type Sample } from '../../training/batches.ts';
+import { Scores } from '../../training/scores.ts';
+import { withDequantized } from '../../training/simulated.ts';
 import { latentOf, TrainedFactors } from './latent.ts';
 
 export interface Tuning extends Pick<RungJob, 'decision' | 'seed'> {

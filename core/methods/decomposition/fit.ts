@@ -1,15 +1,15 @@
 import type { Layer } from '../../graph/layer.ts';
 import { packFactors } from '../../grids/factored.ts';
 import { packedBits } from '../../grids/weights.ts';
+import { roundWeights } from '../../passes/rounding.ts';
+import { type Gram, gramLoss } from '../../reconstruction/gram.ts';
+import type { Compressed } from '../../reconstruction/sequential/walk.ts';
 import { adam } from '../../runtime/gradients/optimizers.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
-import { type Gram, gramLoss } from '../learned/gram.ts';
-import type { Compressed } from '../sequential/walk.ts';
-import { roundWeights } from '../shared/rounding.ts';
 import { principalComponents } from './components.ts';
 import { latentFactor, TrainedFactors } from './latent.ts';
 

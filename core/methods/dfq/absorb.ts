@@ -1,4 +1,13 @@
 import { z } from 'zod';
+import {
+  checkSource,
+  requireNormalization,
+  requireUnquantized,
+  sourceOf,
+  sourceOption,
+  withFindings,
+} from '../../calibration/source.ts';
+import { planStatistics, type Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { inputChannelFinder, type Layer, layersOf, withLayers } from '../../graph/layer.ts';
@@ -11,15 +20,6 @@ import { windowOf } from '../../ops/window.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import type { Method } from '../method.ts';
-import {
-  checkSource,
-  requireNormalization,
-  requireUnquantized,
-  sourceOf,
-  sourceOption,
-  withFindings,
-} from '../shared/data-free.ts';
-import { planStatistics, type Statistics } from '../shared/statistics.ts';
 import { type LinkWithPath, linksThrough } from './links.ts';
 
 /** Under a normal distribution, 0.135% of values lie further below the mean than this many deviations. */

@@ -1,8 +1,4 @@
 import { z } from 'zod';
-import { required } from '../../errors.ts';
-import type { Task } from '../../tasks/task.ts';
-import type { Method } from '../method.ts';
-import { correctBias } from '../shared/bias-correction.ts';
 import {
   checkSource,
   planAnyStatistics,
@@ -10,9 +6,13 @@ import {
   requireNormalization,
   sourceOf,
   sourceOption,
-} from '../shared/data-free.ts';
-import { planMatchMoments } from '../shared/match-moments.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
+} from '../../calibration/source.ts';
+import { required } from '../../errors.ts';
+import { correctBias } from '../../passes/bias-correction.ts';
+import { planMatchMoments } from '../../passes/match-moments.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { Task } from '../../tasks/task.ts';
+import type { Method } from '../method.ts';
 
 const correctLayer: Task<LayerParams, LayerResult> = {
   kind: 'correct-bias',

@@ -1,14 +1,14 @@
 import { z } from 'zod';
-import type { Method } from '../method.ts';
 import {
   checkSource,
   planAnyStatistics,
   planIntegerActivations,
   requireNormalization,
   sourceOption,
-} from '../shared/data-free.ts';
-import { planPerLayer } from '../shared/per-layer.ts';
-import { roundingOptions, roundLayer } from '../shared/rounding.ts';
+} from '../../calibration/source.ts';
+import { planPerLayer } from '../../passes/per-layer.ts';
+import { roundingOptions, roundLayer } from '../../passes/rounding.ts';
+import type { Method } from '../method.ts';
 import { absorbBiases } from './absorb.ts';
 import { BREAKPOINT_RULES } from './breakpoints.ts';
 import { correctBiases } from './correct.ts';

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { requireUnquantized, withFindings } from '../../calibration/source.ts';
 import { pointwiseOf } from '../../graph/call.ts';
 import { rescaleChannels } from '../../graph/channel-links.ts';
 import type { Node } from '../../graph/graph.ts';
@@ -11,7 +12,6 @@ import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import type { Method } from '../method.ts';
-import { requireUnquantized, withFindings } from '../shared/data-free.ts';
 import { BREAKPOINT_RULES, type BreakpointRule, hasBreakpoints, moveBreakpoints } from './breakpoints.ts';
 import { equalizer } from './equalizer.ts';
 import { linksThrough } from './links.ts';

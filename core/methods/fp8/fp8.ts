@@ -1,4 +1,14 @@
 import { z } from 'zod';
+import { withGrids } from '../../calibration/activation-grids.ts';
+import { placeQuantizers } from '../../calibration/placement.ts';
+import {
+  checkSource,
+  planAnyStatistics,
+  quantizesActivations,
+  sourceOption,
+  withFindings,
+} from '../../calibration/source.ts';
+import type { Statistics } from '../../calibration/statistics.ts';
 import { SurequantError } from '../../errors.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
@@ -7,21 +17,12 @@ import type { FloatGrid } from '../../grids/grid.ts';
 import { roundToGrid } from '../../grids/round.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { dequantize, scaleChannels } from '../../grids/weights.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { reestimateNorms } from '../dfq/correct.ts';
-import type { LayerSetting, Method } from '../method.ts';
-import { withGrids } from '../shared/activations.ts';
-import {
-  checkSource,
-  planAnyStatistics,
-  quantizesActivations,
-  sourceOption,
-  withFindings,
-} from '../shared/data-free.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
-import { placeQuantizers } from '../shared/placement.ts';
-import type { Statistics } from '../shared/statistics.ts';
+import type { Method } from '../method.ts';
 import { chooseFormat, type FormatOptions, formatOptions, formatsToFit, nameOf } from './choose.ts';
 import { describePrediction, describeProduct, measuredSqnr, predict, WIDEST_PREDICTED } from './predict.ts';
 import { type Fit, fitFormats } from './search.ts';

@@ -1,3 +1,4 @@
+import { requireUnquantized, withFindings } from '../../calibration/source.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { type ChannelLink, rescaleChannels, rescaleGraph } from '../../graph/channel-links.ts';
@@ -13,7 +14,6 @@ import { clamp } from '../../tensor/scalar.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
 import { equalizer } from '../dfq/equalizer.ts';
 import { linksThrough } from '../dfq/links.ts';
-import { requireUnquantized, withFindings } from '../shared/data-free.ts';
 
 export const REACHES = ['none', 'unbranched', 'all'] as const;
 export type Reach = (typeof REACHES)[number];

@@ -1,18 +1,18 @@
+import { curvesOf } from '../../calibration/curves.ts';
+import { inferStatistics } from '../../calibration/inferred-statistics.ts';
+import type { Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { type Layer, layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
+import { meanPerWeight } from '../../passes/bias-correction.ts';
+import type { ReconstructionLoss } from '../../reconstruction/objective.ts';
+import type { RungJob } from '../../rung-job.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { type AnyTask, SCALAR_WORK, type Task } from '../../tasks/task.ts';
-import type { ReconstructionLoss } from '../learned/objective.ts';
-import type { RungJob } from '../method.ts';
-import { meanPerWeight } from '../shared/bias-correction.ts';
-import { curvesOf } from '../shared/curves.ts';
-import { inferStatistics } from '../shared/inferred-statistics.ts';
-import type { Statistics } from '../shared/statistics.ts';
 
 /** BatchNormalization's Gaussians through their activations or without them, or N(0, 1) throughout. */
 export const GENERATORS = ['activated', 'linear', 'standard'] as const;

@@ -1,14 +1,14 @@
 import { z } from 'zod';
+import { planAnyStatistics, quantizesActivations, requireNormalization } from '../../calibration/source.ts';
 import type { Model } from '../../graph/model.ts';
+import { planPerLayer } from '../../passes/per-layer.ts';
+import { roundLayer } from '../../passes/rounding.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK } from '../../tasks/task.ts';
 import { absorbBiases } from '../dfq/absorb.ts';
 import { correctBiases } from '../dfq/correct.ts';
-import { learningFor, type Presets, ROUNDING_OPTIONS } from '../learned/settings.ts';
+import { learningFor, type Presets, ROUNDING_OPTIONS } from '../learning-options.ts';
 import type { Method } from '../method.ts';
-import { planAnyStatistics, quantizesActivations, requireNormalization } from '../shared/data-free.ts';
-import { planPerLayer } from '../shared/per-layer.ts';
-import { roundLayer } from '../shared/rounding.ts';
 import { equalizeFreely, REACHES, type Reach } from './afcle.ts';
 import { GENERATOR_TASKS, planGenerator } from './generator.ts';
 import { PRUNING_TASKS, planPruning, pruningOptions } from './prune.ts';

@@ -1,14 +1,14 @@
 import { z } from 'zod';
+import { withFindings } from '../../calibration/source.ts';
 import { layersOf, withLayers } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
+import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { type AnyTask, SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
-import { EFFORT_OPTIONS } from '../learned/settings.ts';
-import type { Effort, RungJob } from '../method.ts';
-import { withFindings } from '../shared/data-free.ts';
+import { EFFORT_OPTIONS } from '../learning-options.ts';
 import { prunedCounts, thresholdFor, withoutSmallest } from './budgets.ts';
 import { GENERATORS, planGenerator } from './generator.ts';
 import { type Thresholded, trainThreshold, WEIGHT_WORK } from './soft-threshold.ts';

@@ -1,12 +1,12 @@
+import { withGrids } from '../../calibration/activation-grids.ts';
+import { placeQuantizers } from '../../calibration/placement.ts';
+import type { Statistics } from '../../calibration/statistics.ts';
 import type { Model } from '../../graph/model.ts';
 import type { IntegerGrid } from '../../grids/grid.ts';
 import { integerGrid, rangeOf } from '../../grids/integer.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import type { LayerSetting } from '../method.ts';
-import { withGrids } from '../shared/activations.ts';
-import { placeQuantizers } from '../shared/placement.ts';
-import type { Statistics } from '../shared/statistics.ts';
 
 export const SEARCH_STEPS = 100;
 /** The search assumes that it can tell the grid's cells apart; finer grids just span the whole range. */

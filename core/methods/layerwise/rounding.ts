@@ -1,12 +1,12 @@
 import type { Model } from '../../graph/model.ts';
+import { type LayerParams, type LayerResult, loadLayer } from '../../passes/per-layer.ts';
+import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
+import type { Piece } from '../../reconstruction/pieces.ts';
 import { type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
-import { type Learning, roundingObjective } from '../learned/objective.ts';
-import type { Piece } from '../learned/pieces.ts';
-import { type LayerParams, type LayerResult, loadLayer } from '../shared/per-layer.ts';
 import { type GeneratedLayers, generatedLoss, loadGenerated } from './generator.ts';
 
 interface Extra {

@@ -2,15 +2,15 @@ import type { Dataset } from '../../data/rows.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
+import type { Learning, ReconstructionLoss } from '../../reconstruction/objective.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { roundedNetwork } from '../../reconstruction/rounded-network.ts';
+import { unitsOf } from '../../reconstruction/units.ts';
 import { squaredLoss } from '../../runtime/gradients/losses.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Store } from '../../store/store.ts';
-import { batchesOf, feed, microBatches, mixed } from '../learned/batches.ts';
-import type { Learning, ReconstructionLoss } from '../learned/objective.ts';
-import { graphToLogits } from '../learned/pieces.ts';
-import { roundedNetwork } from '../learned/rounded-network.ts';
-import { unitsOf } from '../learned/units.ts';
+import { batchesOf, feed, microBatches, mixed } from '../../training/batches.ts';
 
 export const REGULARIZATIONS = ['layer', 'block', 'stage', 'off'] as const;
 

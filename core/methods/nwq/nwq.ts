@@ -1,13 +1,14 @@
 import { z } from 'zod';
 import type { Model } from '../../graph/model.ts';
+import { checkGradients, learningBytes } from '../../reconstruction/check.ts';
+import { joinLearned, type Learned } from '../../reconstruction/learned.ts';
+import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
+import type { RungJob } from '../../rung-job.ts';
 import { type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import { checkGradients, learningBytes } from '../learned/check.ts';
-import { joinLearned, type Learned } from '../learned/learned.ts';
-import { type Learning, roundingObjective } from '../learned/objective.ts';
-import { graphToLogits } from '../learned/pieces.ts';
 import {
   calibrationOf,
   learningFor,
@@ -15,8 +16,8 @@ import {
   planStart,
   quantizedLayers,
   ROUNDING_OPTIONS,
-} from '../learned/settings.ts';
-import type { Method, RungJob } from '../method.ts';
+} from '../learning-options.ts';
+import type { Method } from '../method.ts';
 import { type NetworkWise, networkLoss, REGULARIZATIONS } from './network-loss.ts';
 
 const PRESETS: Presets = {

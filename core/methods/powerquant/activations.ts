@@ -1,18 +1,18 @@
+import { withGrids } from '../../calibration/activation-grids.ts';
+import { type Curve, curvesOf } from '../../calibration/curves.ts';
+import { placeQuantizers } from '../../calibration/placement.ts';
+import { withFindings } from '../../calibration/source.ts';
+import type { Statistics } from '../../calibration/statistics.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { powerGrid } from '../../grids/power.ts';
 import { estimateRange, type RangeEstimator } from '../../grids/ranges.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import type { LayerSetting } from '../method.ts';
-import { withGrids } from '../shared/activations.ts';
-import { type Curve, curvesOf } from '../shared/curves.ts';
-import { withFindings } from '../shared/data-free.ts';
-import { placeQuantizers } from '../shared/placement.ts';
-import type { Statistics } from '../shared/statistics.ts';
 
 const SCAN_STEP = 2 ** -9;
 const SCAN_POINTS = 2 ** 13;

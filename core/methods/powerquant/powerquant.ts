@@ -1,13 +1,19 @@
 import { z } from 'zod';
+import {
+  checkSource,
+  planAnyStatistics,
+  quantizesActivations,
+  sourceOption,
+} from '../../calibration/source.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { powerWeights } from '../../grids/power.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { correctBiases } from '../dfq/correct.ts';
-import type { LayerSetting, Method } from '../method.ts';
-import { checkSource, planAnyStatistics, quantizesActivations, sourceOption } from '../shared/data-free.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
+import type { Method } from '../method.ts';
 import { layPowerGrids } from './activations.ts';
 import {
   EXPONENT_LIMITS,

@@ -3,8 +3,8 @@ import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
+import type { LayerSetting, RungJob } from '../../rung-job.ts';
 import { isFloat, sizeOf } from '../../tensor/tensor.ts';
-import type { LayerSetting, RungJob } from '../method.ts';
 import { denseModel } from './fresh.ts';
 
 /** An untrained dense network with these hidden widths, which takes the teacher's rows and gives its scores. */

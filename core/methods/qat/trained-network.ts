@@ -10,7 +10,7 @@ import type { Rule } from '../../runtime/gradients/tape.ts';
 import type { Parameter, Workspace } from '../../runtime/gradients/workspace.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import { simulatedGraph } from '../learned/simulated.ts';
+import { simulatedGraph } from '../../training/simulated.ts';
 import { type Normalization, TrainedLayer } from './trained-layer.ts';
 
 const LIVE_NORMALIZATION = 'LiveNormalization';

@@ -10,8 +10,8 @@ import { type Objective, type TrainerState, trainStep } from '../../runtime/grad
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import { batchesOf, feed, microBatches, mixed, type Sample } from '../learned/batches.ts';
-import { Scores } from '../learned/scores.ts';
+import { batchesOf, feed, microBatches, mixed, type Sample } from '../../training/batches.ts';
+import { Scores } from '../../training/scores.ts';
 import type { Normalization } from './trained-layer.ts';
 import { TrainedNetwork } from './trained-network.ts';
 

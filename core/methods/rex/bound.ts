@@ -5,8 +5,8 @@ import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { type Stage, stagesOf } from '../../graph/stages.ts';
 import { keepOnly } from '../../graph/wiring.ts';
+import { norm } from '../../passes/logits.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import { norm } from '../shared/logits.ts';
 
 const SQUARINGS = 3;
 /** Above this many multiplications a matrix gets the Frobenius norm, which is looser and nearly free. */

@@ -1,3 +1,4 @@
+import { withFindings } from '../../calibration/source.ts';
 import { loadRows } from '../../data/dataset.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
 import { shapeOf } from '../../graph/call.ts';
@@ -6,14 +7,13 @@ import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { dequantize, keptChannels } from '../../grids/weights.ts';
+import { bypassed } from '../../passes/bypass.ts';
+import { difference, norm, scoresFor } from '../../passes/logits.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import type { LayerSetting } from '../method.ts';
-import { bypassed } from '../shared/bypass.ts';
-import { withFindings } from '../shared/data-free.ts';
-import { difference, norm, scoresFor } from '../shared/logits.ts';
 import { type Gains, gainOf, outputBound } from './bound.ts';
 import { ensembleOf, withOrders } from './ensemble.ts';
 

@@ -1,22 +1,22 @@
 import { z } from 'zod';
-import { sliceDataset } from '../../data/dataset.ts';
-import { SurequantError } from '../../errors.ts';
-import { type Layer, tapsOf } from '../../graph/layer.ts';
-import type { IntegerWeights } from '../../grids/grid.ts';
-import { quantizeWeights } from '../../grids/integer.ts';
-import { dequantize, keptChannels } from '../../grids/weights.ts';
-import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
-import { adaround } from '../adaround.ts';
-import type { Method } from '../method.ts';
 import {
   checkSource,
   planAnyStatistics,
   planIntegerActivations,
   requireCalibration,
   sourceOption,
-} from '../shared/data-free.ts';
-import { difference, norm } from '../shared/logits.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
+} from '../../calibration/source.ts';
+import { sliceDataset } from '../../data/dataset.ts';
+import { SurequantError } from '../../errors.ts';
+import { type Layer, tapsOf } from '../../graph/layer.ts';
+import type { IntegerWeights } from '../../grids/grid.ts';
+import { quantizeWeights } from '../../grids/integer.ts';
+import { dequantize, keptChannels } from '../../grids/weights.ts';
+import { difference, norm } from '../../passes/logits.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
+import { adaround } from '../adaround.ts';
+import type { Method } from '../method.ts';
 import { flipCodes } from '../squant/flip.ts';
 import { BUDGET_SPLITS, channelBudgets } from './budget.ts';
 import { checkEnsemble } from './ensemble.ts';

@@ -4,11 +4,11 @@ import { shapeOf } from '../../graph/call.ts';
 import type { Layer } from '../../graph/layer.ts';
 import { layerMap } from '../../graph/linear-map.ts';
 import type { Model } from '../../graph/model.ts';
+import { bypassed } from '../../passes/bypass.ts';
 import { compile } from '../../runtime/program.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import { Random } from '../../tensor/random.ts';
 import { clamp } from '../../tensor/scalar.ts';
-import { bypassed } from '../shared/bypass.ts';
 
 export const DIAGNOSIS_ROWS = 32;
 

@@ -1,17 +1,17 @@
 import { z } from 'zod';
-import { sliceDataset } from '../../data/dataset.ts';
-import { type Layer, tapsOf } from '../../graph/layer.ts';
-import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
-import type { Method } from '../method.ts';
 import {
   checkSource,
   planAnyStatistics,
   planIntegerActivations,
   requireCalibration,
   sourceOption,
-} from '../shared/data-free.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
-import { roundWeights } from '../shared/rounding.ts';
+} from '../../calibration/source.ts';
+import { sliceDataset } from '../../data/dataset.ts';
+import { type Layer, tapsOf } from '../../graph/layer.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import { roundWeights } from '../../passes/rounding.ts';
+import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
+import type { Method } from '../method.ts';
 import { type Flip, flipCodes, STAGES } from './flip.ts';
 import { DIAGNOSIS_ROWS, type PatchSource, samplePatches } from './patches.ts';
 import { lowersLoss, splitSecondMoment } from './precision.ts';

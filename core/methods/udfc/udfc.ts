@@ -1,14 +1,4 @@
 import type { z } from 'zod';
-import { SurequantError } from '../../errors.ts';
-import { shapeOf } from '../../graph/call.ts';
-import type { Layer } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
-import { staticGraphOf } from '../../graph/prepare.ts';
-import { keepOnly } from '../../graph/wiring.ts';
-import type { Ref } from '../../store/store.ts';
-import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
-import type { LayerSetting, Method } from '../method.ts';
-import { meanPerWeight } from '../shared/bias-correction.ts';
 import {
   checkSource,
   planAnyStatistics,
@@ -16,8 +6,19 @@ import {
   requireUnquantized,
   sourceOption,
   withFindings,
-} from '../shared/data-free.ts';
-import type { Statistics } from '../shared/statistics.ts';
+} from '../../calibration/source.ts';
+import type { Statistics } from '../../calibration/statistics.ts';
+import { SurequantError } from '../../errors.ts';
+import { shapeOf } from '../../graph/call.ts';
+import type { Layer } from '../../graph/layer.ts';
+import type { Model } from '../../graph/model.ts';
+import { staticGraphOf } from '../../graph/prepare.ts';
+import { keepOnly } from '../../graph/wiring.ts';
+import { meanPerWeight } from '../../passes/bias-correction.ts';
+import type { LayerSetting } from '../../rung-job.ts';
+import type { Ref } from '../../store/store.ts';
+import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
+import type { Method } from '../method.ts';
 import { type Compression, compressionOptions, pruneLayer, quantizeLayer } from './compress.ts';
 import { pairingsOf } from './prune.ts';
 

@@ -1,18 +1,18 @@
 import { z } from 'zod';
+import { chooseActivationGrids } from '../../calibration/activation-grids.ts';
+import { placeQuantizers } from '../../calibration/placement.ts';
+import { planAnyStatistics, type Source, sourceOf } from '../../calibration/source.ts';
 import { loadRows } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
 import { integerGrid, rangeOf } from '../../grids/integer.ts';
 import { estimateRange } from '../../grids/ranges.ts';
+import { scoresFor } from '../../passes/logits.ts';
+import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import { SCALAR_WORK, STEP_WORK, type Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
-import type { RungJob } from '../method.ts';
-import { chooseActivationGrids } from '../shared/activations.ts';
-import { planAnyStatistics, type Source, sourceOf } from '../shared/data-free.ts';
-import { scoresFor } from '../shared/logits.ts';
-import { placeQuantizers } from '../shared/placement.ts';
 import { placeEverywhere, shareGrids } from './placement.ts';
 
 export const activationOptions = z.strictObject({

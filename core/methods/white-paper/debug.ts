@@ -1,16 +1,17 @@
 import { z } from 'zod';
+import { requireCalibration, withFindings } from '../../calibration/source.ts';
 import { loadRows, sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
 import { partsOf } from '../../grids/scale.ts';
+import { difference, norm, scoresFor } from '../../passes/logits.ts';
+import type { Effort } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
-import type { Effort, Method } from '../method.ts';
-import { requireCalibration, withFindings } from '../shared/data-free.ts';
-import { difference, norm, scoresFor } from '../shared/logits.ts';
+import type { Method } from '../method.ts';
 import { type Quantizer, quantizersOf, rangesByAxis, widened, withOnly } from './offenders.ts';
 
 /** Every quantizer costs a pass over the rows, so their number follows from the work allowed. */

@@ -5,9 +5,9 @@ import type { Model } from '../../graph/model.ts';
 import type { Range } from '../../grids/grid.ts';
 import { integerGrid, quantizeWeights, rangeOf } from '../../grids/integer.ts';
 import { partsOf } from '../../grids/scale.ts';
+import { bypassed } from '../../passes/bypass.ts';
 import { compile } from '../../runtime/program.ts';
 import { offsetsOf } from '../../tensor/indices.ts';
-import { bypassed } from '../shared/bypass.ts';
 
 /** The weights of a layer, or an activation. */
 export interface Quantizer {

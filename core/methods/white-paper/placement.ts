@@ -1,3 +1,4 @@
+import { placeQuantizers } from '../../calibration/placement.ts';
 import { pointwiseOf, typeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
 import type { Model } from '../../graph/model.ts';
@@ -6,8 +7,7 @@ import { RESHAPES } from '../../graph/signature.ts';
 import { keepOnly, Wiring } from '../../graph/wiring.ts';
 import type { Grid } from '../../grids/grid.ts';
 import { type GridOptions, integerGrid } from '../../grids/integer.ts';
-import type { LayerSetting } from '../method.ts';
-import { placeQuantizers } from '../shared/placement.ts';
+import type { LayerSetting } from '../../rung-job.ts';
 
 const POOL = /^(Global)?(Max|Average)Pool$/;
 const JOINS = new Set(['Add', 'Concat']);

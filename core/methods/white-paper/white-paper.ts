@@ -1,4 +1,12 @@
 import { z } from 'zod';
+import {
+  checkSource,
+  quantizesActivations,
+  requireCalibration,
+  sourceOption,
+} from '../../calibration/source.ts';
+import { planPerLayer } from '../../passes/per-layer.ts';
+import { roundingOptions, roundLayer } from '../../passes/rounding.ts';
 import { SCALAR_WORK } from '../../tasks/task.ts';
 import { adaround, planAdaptiveRounding } from '../adaround.ts';
 import { absorbBiases } from '../dfq/absorb.ts';
@@ -6,9 +14,6 @@ import { BREAKPOINT_RULES } from '../dfq/breakpoints.ts';
 import { correctBiases } from '../dfq/correct.ts';
 import { equalize } from '../dfq/equalize.ts';
 import type { Method } from '../method.ts';
-import { checkSource, quantizesActivations, requireCalibration, sourceOption } from '../shared/data-free.ts';
-import { planPerLayer } from '../shared/per-layer.ts';
-import { roundingOptions, roundLayer } from '../shared/rounding.ts';
 import { ACTIVATION_TASKS, activationOptions, quantizeActivations } from './activations.ts';
 import { debug } from './debug.ts';
 

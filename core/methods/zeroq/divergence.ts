@@ -5,16 +5,16 @@ import { layerOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import type { QuantizedWeights } from '../../grids/grid.ts';
 import { dequantize } from '../../grids/weights.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
+import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import { pack, unpack } from '../../store/pack.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
-import { feed, microBatches, sampleAt } from '../learned/batches.ts';
-import { graphToLogits } from '../learned/pieces.ts';
-import { Scores } from '../learned/scores.ts';
-import type { RungJob } from '../method.ts';
+import { feed, microBatches, sampleAt } from '../../training/batches.ts';
+import { Scores } from '../../training/scores.ts';
 
 /** Stands for a layer that stays float in a trial. */
 const FLOAT = -1;

@@ -1,18 +1,18 @@
 import { z } from 'zod';
+import type { Statistics } from '../../calibration/statistics.ts';
 import type { Model } from '../../graph/model.ts';
 import { rangeOf } from '../../grids/integer.ts';
 import { estimateRange } from '../../grids/ranges.ts';
 import { partsOf } from '../../grids/scale.ts';
+import { correctBias } from '../../passes/bias-correction.ts';
+import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import { roundWeights } from '../../passes/rounding.ts';
+import type { LayerSetting, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
-import type { LayerSetting, RungJob } from '../method.ts';
-import { correctBias } from '../shared/bias-correction.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../shared/per-layer.ts';
-import { roundWeights } from '../shared/rounding.ts';
-import type { Statistics } from '../shared/statistics.ts';
 
 export const clippingOptions = z.strictObject({
   weightRange: z.enum(['min-max', 'mse', 'percentile']).default('mse'),

@@ -2,7 +2,7 @@ import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
-import { microBatches } from '../learned/batches.ts';
+import { microBatches } from '../../training/batches.ts';
 import { type Bench, loadDivergences, planTrials } from './divergence.ts';
 import {
   type Allocation,

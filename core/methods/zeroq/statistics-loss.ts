@@ -1,11 +1,11 @@
 import { shapeOf } from '../../graph/call.ts';
 import type { Model } from '../../graph/model.ts';
+import { graphToLogits } from '../../reconstruction/pieces.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import { Random } from '../../tensor/random.ts';
 import { clamp } from '../../tensor/scalar.ts';
-import { feed, microBatches } from '../learned/batches.ts';
-import { graphToLogits } from '../learned/pieces.ts';
+import { feed, microBatches } from '../../training/batches.ts';
 import { MomentLoss, type Target, targetsOf } from './targets.ts';
 
 /** Inputs pass for standardized when unit noise gives the first normalization its spread within this factor. */

@@ -1,0 +1,55 @@
+import { pointwiseOf } from '../graph/call.ts';
+import { layersOf } from '../graph/layer.ts';
+import type { Model } from '../graph/model.ts';
+import { staticGraphOf } from '../graph/prepare.ts';
+import { RESHAPES } from '../graph/signature.ts';
+import { Wiring } from '../graph/wiring.ts';
+import type { LayerSetting } from '../rung-job.ts';
+
+type Widths = readonly Pick<LayerSetting, 'name' | 'activationBits'>[];
+
+/**
+ * The values to quantize, with their widths: each layer's input, after any fused activation.
+ * At 8 bits a convolution's output is quantized too when it goes on to a sum or a mean, because
+ * other runtimes use their integer kernels only between two quantizers. Logits stay float.
+ */
+export function placeQuantizers(model: Model, settings: Widths): Map<string, number> {
+  const graph = staticGraphOf(model);
+  const wiring = new Wiring(graph, [model.signature.logits]);
+  const widths = new Map(settings.map(({ name, activationBits }) => [name, activationBits]));
+  const layers = layersOf(graph).filter(({ name }) => (widths.get(name) ?? 32) < 32);
+  const placed = new Map<string, number>();
+
+  const beforeReshapes = (value: string): string => {
+    const producer = wiring.producer(value);
+    const passes = producer && RESHAPES.has(producer.op) && wiring.soleReader(producer.inputs[0]);
+    return passes ? beforeReshapes(producer.inputs[0]) : value;
+  };
+  for (const { name, input } of layers) {
+    const value = beforeReshapes(input);
+    if (!wiring.isExposed(value)) placed.set(value, Math.max(placed.get(value) ?? 0, widths.get(name) ?? 0));
+  }
+
+  const leadsToSumOrMean = (value: string): boolean => {
+    const reader = wiring.soleReader(value);
+    if (!reader || placed.has(value)) return false;
+    if (reader.op === 'Pad' || reader.op === 'Transpose') return leadsToSumOrMean(reader.outputs[0]);
+    return ['Add', 'AveragePool', 'GlobalAveragePool', 'ReduceMean'].includes(reader.op);
+  };
+  for (const { name, kind, output } of layers) {
+    const reader = wiring.soleReader(output);
+    const value = reader && pointwiseOf(graph, reader)?.clamp ? reader.outputs[0] : output;
+    if (kind === 'conv' && widths.get(name) === 8 && leadsToSumOrMean(value)) placed.set(value, 8);
+  }
+  return placed;
+}
+
+/** Every value that some recipe could quantize, and every layer's input. */
+export function candidateValues(model: Model): string[] {
+  const layers = layersOf(staticGraphOf(model));
+  const placed = placeQuantizers(
+    model,
+    layers.map(({ name }) => ({ name, activationBits: 8 })),
+  );
+  return [...new Set([...placed.keys(), ...layers.map((layer) => layer.input)])];
+}

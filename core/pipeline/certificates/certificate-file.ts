@@ -1,0 +1,66 @@
+import { byClass } from '../../certify/global/bound.ts';
+import { SurequantError } from '../../errors.ts';
+import { openFile, type StoredFile } from '../../store/file.ts';
+import { type Store, sha256 } from '../../store/store.ts';
+import { byPair } from '../report/bound-report.ts';
+import type { Rung, Sources, Version } from '../version.ts';
+
+const FORMAT = 1;
+
+/** What the bounds take each model to compute. Any change to it must change the text, and so its hash. */
+const ARITHMETIC = {
+  reference: 'The uploaded model in float32, with its sums taken in any order.',
+  activations:
+    'Integer grids: code = clamp(roundToEven(fround(x * fround(1 / scale)))). Float grids: the nearest value, saturating.',
+  layers:
+    'Integer weights on integer codes: exact sums, then a float32 rescale and a float32 bias. Otherwise float32 sums in any order.',
+  scores: 'Float32, taken before any trailing Softmax or Sigmoid. A single score s stands for [0, s].',
+  caveat:
+    'A runtime that rounds biases or scores to integers does other arithmetic, which the bounds do not cover.',
+};
+
+const CLAIM =
+  'For a preprocessed float32 input inside the domain, the uploaded model gives class c whenever the rung prefers c to every rival r by more than pairs[c][r]. qef[c] is the largest of pairs[c].';
+
+async function hashOfJson(value: unknown): Promise<string> {
+  return sha256(new TextEncoder().encode(JSON.stringify(value)));
+}
+
+/** Taken when a version is made, since a bundle leaves the uploaded files out. */
+export async function modelHashesOf(sources: Sources, store: Store): Promise<Version['modelHashes']> {
+  const hashOf = async (file: StoredFile): Promise<string> =>
+    sha256(await openFile(store, file).read(0, file.size));
+  const externalData = [];
+  for (const { location, file } of sources.externalData ?? [])
+    externalData.push({ location, sha256: await hashOf(file) });
+  return { sha256: await hashOf(sources.model), externalData };
+}
+
+/** A rung's global bounds as JSON that stands alone. `sha256` is the hash of the rest, without white space. */
+export async function certificateFileOf(version: Version, rung: Rung, store: Store): Promise<object> {
+  const { global, unbounded } = rung.certificate
+    ? await store.load(rung.certificate)
+    : { global: undefined, unbounded: undefined };
+  if (!global) {
+    const remedy = unbounded ?? 'Run a job with "certificate": "global" and a "domain".';
+    throw new SurequantError('not_found', `The ${rung.precision} rung has no global bound. ${remedy}`);
+  }
+  const domain = { lower: [...global.domain.lower], upper: [...global.domain.upper] };
+  const body = {
+    format: FORMAT,
+    claim: CLAIM,
+    model: {
+      sha256: version.modelHashes?.sha256,
+      externalData: version.modelHashes?.externalData,
+      scores: version.signature.logits,
+    },
+    rung: { precision: rung.precision, sha256: await sha256(await store.load(rung.onnx)) },
+    domain: { ...domain, sha256: await hashOfJson(domain) },
+    arithmetic: { ...ARITHMETIC, sha256: await hashOfJson(ARITHMETIC) },
+    preprocessing: version.recipe.preprocessing,
+    decision: version.recipe.decision,
+    qef: byClass(global.bounds, global.classes),
+    pairs: byPair(global.bounds, global.classes),
+  };
+  return { ...body, sha256: await hashOfJson(body) };
+}

@@ -1,0 +1,65 @@
+import { storeDataset } from '../../data/dataset.ts';
+import type { Dataset, Rows } from '../../data/rows.ts';
+import { SurequantError } from '../../errors.ts';
+import type { Signature } from '../../graph/model.ts';
+import type { Domain } from '../../rung-job.ts';
+import type { Store } from '../../store/store.ts';
+import { Random } from '../../tensor/random.ts';
+import { isFloat, sizeOf } from '../../tensor/tensor.ts';
+import type { Recipe } from '../recipe.ts';
+
+const SAMPLE_ROWS = 256;
+
+/** The recipe's box for each element of a row. A side is one number, one per channel or one per element. */
+export function domainOf({ domain }: Recipe, { width, inputs }: Signature): Domain | undefined {
+  if (!domain) return undefined;
+  const rowShape = inputs.length === 1 ? inputs[0].rowShape : [width];
+  const [lower, upper] = [domain.lower, domain.upper].map((side) => {
+    const list = [side].flat();
+    const axes = [...rowShape.keys()].filter((axis) => rowShape[axis] === list.length);
+    if (list.length !== 1 && list.length !== width && axes.length !== 1) {
+      throw new SurequantError(
+        'invalid_recipe',
+        `A side of the domain has ${list.length} values and a row has ${width}; give one number, one for each channel, or one for each value.`,
+      );
+    }
+    const inner = list.length === width ? 1 : sizeOf(rowShape.slice(axes[0] + 1));
+    return new Float32Array(width).map((_, i) => list[Math.floor(i / inner) % list.length]);
+  });
+  const fault = lower.findIndex((least, i) => !(least <= upper[i] && Number.isFinite(upper[i] - least)));
+  if (fault >= 0) {
+    throw new SurequantError(
+      'invalid_recipe',
+      `The domain runs from ${lower[fault]} to ${upper[fault]} at value ${fault + 1}; give finite limits, the lower one first.`,
+    );
+  }
+  return { lower, upper };
+}
+
+/**
+ * Rows that stand in for data when ranges are chosen. Plain noise averages out in a wide layer, so
+ * they also include corners, sparse rows and rows that change slowly, as images and signals do.
+ */
+export function sampleDomain(
+  store: Store,
+  { lower, upper }: Domain,
+  { inputs }: Signature,
+  seed: number,
+): Promise<Dataset> {
+  const random = new Random(seed);
+  const whole = inputs.flatMap(({ type, rowShape }) => Array<boolean>(sizeOf(rowShape)).fill(!isFloat(type)));
+  function* rows(): Generator<Rows> {
+    for (let row = 0; row < SAMPLE_ROWS; row++) {
+      const [density, stickiness] = [random.uniform(), row % 4 < 2 ? 0 : random.between(0.5, 0.95)];
+      let share = 0;
+      const values = lower.map((least, i) => {
+        if (i === 0 || random.uniform() >= stickiness)
+          share = row % 2 === 0 ? random.uniform() : Number(random.uniform() < density);
+        const value = least + share * (upper[i] - least);
+        return whole[i] ? Math.round(value) : value;
+      });
+      yield { count: 1, values };
+    }
+  }
+  return storeDataset(store, rows(), lower.length);
+}

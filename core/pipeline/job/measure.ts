@@ -1,0 +1,80 @@
+import type { Certificate } from '../../certify/certificate.ts';
+import { type Decision, Scorer } from '../../classify/scorer.ts';
+import { labelOf, loadRows } from '../../data/dataset.ts';
+import type { Dataset } from '../../data/rows.ts';
+import type { Model } from '../../graph/model.ts';
+import type { Ref } from '../../store/store.ts';
+import type { Task } from '../../tasks/task.ts';
+
+/** A measurement keeps a few bytes for each row, so it stops at this many. */
+export const MAX_MEASURED_ROWS = 100_000;
+const MARGIN_SAMPLES = 200;
+
+/** How one model did on each row of a dataset. */
+export interface Measurement {
+  readonly classes: Int32Array;
+  readonly proved: Uint8Array;
+  /** Each row's margin over its nearest rival. */
+  readonly leads: Float32Array;
+  /** Rows whose class is their label. */
+  readonly correct: number;
+  readonly margins: readonly (readonly [margin: number, bound: number])[];
+  /** The work of all rows by the cost model, checks included. */
+  readonly work: number;
+}
+
+interface Params {
+  readonly model: Ref<Model>;
+  readonly certificate?: Ref<Certificate>;
+  readonly data: Dataset;
+  readonly decision: Decision;
+}
+
+export const measureModel: Task<Params, Measurement, Measurement & { row: number }> = {
+  kind: 'measure',
+  async step({ model, certificate, data, decision }, { store, budget, cached }, state) {
+    const scorer = await cached(
+      'scorer',
+      async () =>
+        new Scorer(await store.load(model), decision, certificate && (await store.load(certificate))),
+    );
+    const { program, verifier } = scorer;
+    const {
+      classes = new Int32Array(data.count),
+      proved = new Uint8Array(data.count),
+      leads = new Float32Array(data.count),
+      row: first = 0,
+    } = state ?? {};
+    let { correct = 0, work = 0 } = state ?? {};
+    const margins = [...(state?.margins ?? [])];
+    const sampleStride = Math.ceil(data.count / MARGIN_SAMPLES);
+
+    const end = Math.min(data.count, first + Math.ceil(budget / program.cost));
+    for (let start = first; start < end; start += data.chunkRows) {
+      const rows = await loadRows(store, data, start, Math.min(data.chunkRows, end - start));
+      const { values, count } = rows;
+      for (let row = 0; row < count; row++) {
+        const place = row % program.capacity;
+        if (place === 0)
+          program.run(values.subarray(row * data.width), Math.min(program.capacity, count - row));
+        const top = scorer.classOf(place);
+        const before = verifier?.work ?? 0;
+        classes[start + row] = top;
+        proved[start + row] = Number(scorer.proves(place, top, values, row));
+        leads[start + row] = scorer.lead(top);
+        work += Math.round(program.cost + (verifier?.work ?? 0) - before);
+        if (labelOf(rows, row) === top) correct++;
+        const sample =
+          certificate && (start + row) % sampleStride === 0
+            ? scorer.hardest(place, top, values, row)
+            : undefined;
+        if (sample?.every(Number.isFinite))
+          margins.push([Number(sample[0].toPrecision(4)), Number(sample[1].toPrecision(4))]);
+      }
+    }
+    const result = { classes, proved, leads, correct, margins, work };
+    return end < data.count
+      ? { checkpoint: { ...result, row: end }, progress: { fraction: end / data.count } }
+      : { result };
+  },
+};

@@ -1,0 +1,137 @@
+import { hasNormalization } from '../../calibration/inferred-statistics.ts';
+import type { Unprovable } from '../../certify/pairing.ts';
+import { perInputScope, type Scope } from '../../certify/per-input/build.ts';
+import { holdOutHalf } from '../../data/halve.ts';
+import type { Dataset } from '../../data/rows.ts';
+import type { Model } from '../../graph/model.ts';
+import { staticGraphOf } from '../../graph/prepare.ts';
+import type { Method } from '../../methods/method.ts';
+import { PASSES } from '../../methods/table.ts';
+import { checkDistillable, planDistillation } from '../../methods/zeroq/distil.ts';
+import type { RungJob } from '../../rung-job.ts';
+import type { Store } from '../../store/store.ts';
+import type { Plan } from '../../tasks/plan.ts';
+import { clippingOf, solverBytesOf } from '../certificates/proofs.ts';
+import { holdOutRows } from '../certificates/statistical.ts';
+import { parseRecipe, parseRecipePart, type Recipe } from '../recipe.ts';
+import type { Sources } from '../version.ts';
+import { domainOf, sampleDomain } from './domain.ts';
+import { readMembers, type UploadedMember } from './ensemble.ts';
+import { estimateModel } from './estimate.ts';
+import { readDataset } from './read-dataset.ts';
+import { readModel } from './read-model.ts';
+import { layerSettings, rungWidths } from './widths.ts';
+
+/** What a job is asked to make, once everything that was sent has been checked and stored. */
+export interface Order {
+  readonly recipe: Recipe;
+  readonly model: Model;
+  readonly steps: readonly { readonly method: Method; readonly options: unknown }[];
+  /** One for each rung, lowest first. */
+  readonly jobs: readonly RungJob[];
+  readonly members: readonly UploadedMember[];
+  readonly scope: Scope | Unprovable;
+  readonly calibration?: Dataset;
+  readonly evaluation?: Dataset;
+  /** The rows that a statistical certificate is set on. */
+  readonly heldOut?: Dataset;
+  readonly weights: number;
+  readonly peakBytes: number;
+  readonly warnings: readonly string[];
+}
+
+function stepsOf(recipe: Recipe): Order['steps'] {
+  return (recipe.passes ?? [{ name: recipe.method, options: recipe.options }]).map((pass, index) => {
+    const { name, options = {} } = typeof pass === 'string' ? { name: pass } : pass;
+    const at = recipe.passes ? ['passes', index, 'options'] : ['options'];
+    return { method: PASSES[name], options: parseRecipePart(PASSES[name].options, options, at) };
+  });
+}
+
+function scopeOf(model: Model, { certificate, decision }: Recipe): Order['scope'] {
+  if (certificate === 'none') return { reason: 'The recipe asks for no certificate.' };
+  if (certificate === 'statistical') return { reason: 'The recipe asks for no proof.' };
+  return perInputScope(model, decision);
+}
+
+/** Whether a rung takes only seconds, so that several widths can be tried. */
+function isQuick({ passes, goal, method }: Recipe): boolean {
+  return !passes && typeof goal !== 'object' && (method === 'auto' || method === 'nearest');
+}
+
+function warningsOf(recipe: Recipe, model: Model, job: RungJob): string[] {
+  const { calibration, domainSamples, weightBits, activationBits, layers } = job;
+  const warnings: string[] = [];
+  if (recipe.distill) {
+    warnings.push(
+      `The method calibrated on ${calibration?.count} rows distilled from BatchNormalization, not on real ones.`,
+    );
+  }
+  const infersRanges = recipe.method === 'auto' && !recipe.options && hasNormalization(model);
+  if (!(calibration || domainSamples || infersRanges) && isQuick(recipe) && activationBits < 32) {
+    warnings.push(
+      'With neither calibration data nor a "domain", activations have no ranges, so only the weights are quantized.',
+    );
+  }
+  if (layers.length > 0 && layers.every((layer) => layer.weightBits > weightBits)) {
+    warnings.push(
+      `No layer of the ${weightBits}-bit rung is that narrow, since the first and last keep more bits; set "outerBits" to narrow them too.`,
+    );
+  }
+  return warnings;
+}
+
+/** Refuses bad input, cheapest checks first. `plan` gets the tasks that make rows, when the recipe distils them. */
+export async function readOrder(sources: Sources, store: Store, plan: Plan): Promise<Order> {
+  const recipe = parseRecipe(sources.recipe);
+  const steps = stepsOf(recipe);
+  const { decision, effort, seed, ladder, distill } = recipe;
+  const model = await readModel(sources, recipe, store);
+  const { signature } = model;
+  const graph = staticGraphOf(model);
+  const box = domainOf(recipe, signature);
+  const clipping = clippingOf(recipe, graph);
+  if (distill) checkDistillable(model);
+  const scope = scopeOf(model, recipe);
+  const rungs = rungWidths(recipe, isQuick(recipe) && !('reason' in scope)).map((widths) => ({
+    ...widths,
+    layers: layerSettings(graph, recipe, widths),
+  }));
+
+  const given = await readDataset('calibration', sources, model, recipe, store);
+  const evaluation = await readDataset('evaluation', sources, model, recipe, store);
+  const { calibration, heldOut } = await holdOutRows(recipe, store, given, evaluation);
+  const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
+  const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
+  const [reference, domain] = [await store.save(model), box && (await store.save(box))];
+  const { rowWork, weights, peakBytes: modelBytes } = estimateModel(graph);
+  const common = { reference, rowWork, rowWidth: signature.width, domain, effort, seed };
+  const distilled = distill && {
+    calibration: planDistillation(plan, common, distill === true ? {} : distill),
+  };
+  const goal = typeof recipe.goal === 'object' ? recipe.goal : undefined;
+  const shared = { ...common, ...forGoal, ...distilled, domainSamples, ladder, goal, clipping, decision };
+  const jobs = rungs.map((rung): RungJob => ({ ...rung, ...shared }));
+
+  for (const job of jobs) for (const { method, options } of steps) method.check?.(model, job, options);
+  const members = await readMembers(sources, recipe, store, { model, scope, lowest: jobs[0] });
+  const stepBytes = jobs.flatMap((job) =>
+    steps.map(({ method, options }) => method.peakBytes?.(model, job, options) ?? 0),
+  );
+  const peakBytes = modelBytes + Math.max(...stepBytes, solverBytesOf(recipe, model));
+  const warnings = warningsOf(recipe, model, jobs[0]);
+  return {
+    recipe,
+    model,
+    steps,
+    jobs,
+    members,
+    scope,
+    calibration,
+    evaluation,
+    heldOut,
+    weights,
+    peakBytes,
+    warnings,
+  };
+}

@@ -1,0 +1,109 @@
+import { DOMAIN_ESTIMATORS } from '../../calibration/activation-grids.ts';
+import { sliceDataset } from '../../data/dataset.ts';
+import type { Dataset } from '../../data/rows.ts';
+import type { Model } from '../../graph/model.ts';
+import type { RungJob } from '../../rung-job.ts';
+import type { Ref, Store } from '../../store/store.ts';
+import { Plan } from '../../tasks/plan.ts';
+import { SCALAR_WORK, type TaskSpec } from '../../tasks/task.ts';
+import { planProof, planReach } from '../certificates/proofs.ts';
+import { planStatistical } from '../certificates/statistical.ts';
+import type { Recipe } from '../recipe.ts';
+import { assembleVersion } from '../report/assemble.ts';
+import type { Measured, PlannedRung } from '../report/candidate.ts';
+import type { Sources } from '../version.ts';
+import { type PlannedMember, planRoundings } from './ensemble.ts';
+import { finishRung } from './finish-rung.ts';
+import { MAX_MEASURED_ROWS, measureModel } from './measure.ts';
+import { type Order, readOrder } from './order.ts';
+
+export interface PlannedJob {
+  /** The last one's result is the `Version`. */
+  readonly tasks: TaskSpec[];
+  readonly recipe: Recipe;
+  readonly work: number;
+  readonly peakBytes: number;
+}
+
+function planMethod(plan: Plan, { recipe, steps }: Order, job: RungJob): Ref<Model> {
+  const reach = DOMAIN_ESTIMATORS.includes(job.clipping) ? planReach(plan, recipe, job) : undefined;
+  return steps.reduce(
+    (model, { method, options }) => method.plan(plan, model, { ...job, reach }, options),
+    job.reference,
+  );
+}
+
+/** Checks everything that was sent, so that bad input is refused before a job exists, and plans the job. */
+export async function planJob(sources: Sources, store: Store): Promise<PlannedJob> {
+  const plan = new Plan();
+  const order = await readOrder(sources, store, plan);
+  const { recipe, jobs, scope, calibration, evaluation, heldOut, weights } = order;
+  const [lowest] = jobs;
+  const { reference, rowWork, decision } = lowest;
+  const chooses = !(recipe.ladder ?? recipe.weightBits ?? recipe.activationBits);
+  const uncertified = !heldOut && 'reason' in scope ? scope.reason : undefined;
+
+  const typicalRows = calibration ?? lowest.domainSamples;
+  const tuningRows = chooses && !uncertified ? (lowest.heldOut ?? typicalRows) : undefined;
+  const [reported, tuning, typical] = [evaluation ?? calibration, tuningRows, typicalRows].map(
+    (data) => data && sliceDataset(data, 0, MAX_MEASURED_ROWS),
+  );
+  const measure = (
+    label: string,
+    model: Ref<Model>,
+    certificate?: PlannedRung['certificate'],
+  ): Measured & Pick<PlannedRung, 'typical'> => {
+    const on = (data?: Dataset): Measured['reported'] =>
+      data &&
+      plan.add(
+        measureModel,
+        { model, certificate, data, decision },
+        { label: `Measure ${label}`, work: data.count * rowWork },
+      );
+    return { reported: on(reported), tuning: on(tuning), typical: certificate && on(typical) };
+  };
+  const finish = (
+    { weightBits, activationBits }: RungJob,
+    model: Ref<Model>,
+    certificate?: PlannedRung['certificate'],
+  ): PlannedRung => {
+    const label = `W${weightBits}A${activationBits}`;
+    const cost = { label: `Export ${label}`, work: 10 * SCALAR_WORK * weights };
+    const finished = plan.add(finishRung, { model, widths: { weightBits, activationBits } }, cost);
+    return { finished, certificate, ...measure(label, model, certificate) };
+  };
+  const prove = (job: RungJob, model: Ref<Model>, within: Order['scope'] = scope): PlannedRung =>
+    finish(job, model, 'reason' in within ? undefined : planProof(plan, recipe, job, model, within));
+
+  const models = jobs.map((job) => planMethod(plan, order, job));
+  const promises = heldOut && planStatistical(plan, recipe, jobs, models, heldOut);
+  const rungs = jobs.map((job, i) =>
+    promises ? finish(job, models[i], promises[i]) : prove(job, models[i]),
+  );
+  const members = [
+    ...planRoundings(plan, recipe, lowest, models[0]).map((model) => prove(lowest, model)),
+    ...order.members.map(({ job, scope }) => ({
+      ...prove(job, planMethod(plan, order, job), scope),
+      foreign: true,
+    })),
+  ].map(({ tuning, typical, ...member }): PlannedMember => member);
+
+  const params = {
+    base: await store.save({ sources, recipe, signature: order.model.signature, reference }),
+    float: measure('float', reference),
+    rungs,
+    members: members.length > 0 ? [rungs[0], ...members] : undefined,
+    measuredOn: {
+      data: evaluation ? 'evaluation' : calibration ? 'calibration' : 'none',
+      rows: reported?.count ?? 0,
+    } as const,
+    labelled: reported?.labelled ?? false,
+    uncertified,
+    chooses,
+    warnings: order.warnings,
+  };
+  const tasks = plan.finish(
+    plan.add(assembleVersion, params, { label: 'Write the report', work: SCALAR_WORK * weights }),
+  );
+  return { tasks, recipe, work: tasks.reduce((sum, task) => sum + task.work, 0), peakBytes: order.peakBytes };
+}

@@ -1,0 +1,71 @@
+import { storeDataset } from '../../data/dataset.ts';
+import { withLabels } from '../../data/labels.ts';
+import { readRows, streamLabels } from '../../data/read.ts';
+import type { Dataset, Rows } from '../../data/rows.ts';
+import { SurequantError } from '../../errors.ts';
+import type { Model } from '../../graph/model.ts';
+import { classCountOf } from '../../graph/signature.ts';
+import { openFile } from '../../store/file.ts';
+import type { Store } from '../../store/store.ts';
+import type { Recipe } from '../recipe.ts';
+import { preprocessorOf, rowLayoutOf } from '../row-layout.ts';
+import type { Sources } from '../version.ts';
+
+/** Checks, preprocesses and stores one of the job's data files. */
+export async function readDataset(
+  part: 'calibration' | 'evaluation',
+  sources: Sources,
+  { signature }: Pick<Model, 'signature'>,
+  recipe: Recipe,
+  store: Store,
+): Promise<Dataset | undefined> {
+  const file = sources[part];
+  if (!file) return undefined;
+  // Labels sent apart belong to the evaluation rows, or to the only rows that there are.
+  const labels = part === 'evaluation' || !sources.evaluation ? sources.labels : undefined;
+  const preprocess = preprocessorOf(recipe, signature.inputs);
+  const classes = classCountOf(signature);
+
+  async function* checked(batches: AsyncIterable<Rows>): AsyncGenerator<Rows> {
+    let before = 0;
+    for await (const rows of batches) {
+      preprocess(rows.values);
+      const rowOf = (index: number, length: number): number =>
+        before + Math.floor((index * rows.count) / length) + 1;
+      const overflow = recipe.preprocessing ? rows.values.findIndex((value) => !Number.isFinite(value)) : -1;
+      if (overflow >= 0) {
+        throw new SurequantError(
+          'invalid_data',
+          `Row ${rowOf(overflow, rows.values.length)} overflows when it is preprocessed; check the row and the recipe.`,
+        );
+      }
+      const stray = rows.labels?.findIndex((label) => label >= classes) ?? -1;
+      if (rows.labels && stray >= 0) {
+        throw new SurequantError(
+          'invalid_data',
+          `Row ${rowOf(stray, rows.labels.length)} has the label ${rows.labels[stray]}, and the model's classes run from 0 to ${classes - 1}; number the labels from 0.`,
+        );
+      }
+      before += rows.count;
+      yield rows;
+    }
+  }
+
+  return inDataFile(part, async () => {
+    const { batches, width } = await readRows(openFile(store, file), rowLayoutOf(signature.inputs, recipe));
+    const rows = labels
+      ? withLabels(batches, await streamLabels(openFile(store, labels), recipe.classes))
+      : batches;
+    return storeDataset(store, checked(rows), width);
+  });
+}
+
+/** Says which file a fault is in. */
+export async function inDataFile<T>(part: string, read: () => Promise<T>): Promise<T> {
+  try {
+    return await read();
+  } catch (cause) {
+    if (!(cause instanceof SurequantError) || cause.code !== 'invalid_data') throw cause;
+    throw new SurequantError(cause.code, `In the ${part} data: ${cause.message}`, { cause });
+  }
+}

@@ -1,0 +1,146 @@
+import { FLOAT_PRECISION } from '../../classify/refine.ts';
+import { classCountOf } from '../../graph/signature.ts';
+import type { Ref } from '../../store/store.ts';
+import type { Task } from '../../tasks/task.ts';
+import { modelHashesOf } from '../certificates/certificate-file.ts';
+import { assembleEnsemble, type PlannedMember } from '../job/ensemble.ts';
+import type { Measurement } from '../job/measure.ts';
+import { modelBytesOf } from '../job/read-model.ts';
+import type { Recipe } from '../recipe.ts';
+import { VERSION_FORMAT, type Version } from '../version.ts';
+import {
+  type Candidate,
+  candidateOf,
+  type Measured,
+  type PlannedRung,
+  rungReport,
+  shareOf,
+} from './candidate.ts';
+import { type Climb, cheapestLadder, climb, effectiveBits } from './ladder.ts';
+import type { Report, RungReport } from './report.ts';
+
+interface AssembleParams {
+  /** Apart from the plan, because a recipe holds users' text. */
+  readonly base: Ref<Pick<Version, 'sources' | 'recipe' | 'signature' | 'reference'>>;
+  readonly float: Measured;
+  readonly rungs: readonly PlannedRung[];
+  /** The ensemble, when there is one. */
+  readonly members?: readonly PlannedMember[];
+  readonly measuredOn: Report['measuredOn'];
+  readonly labelled: boolean;
+  /** Why no rung was given a certificate to begin with. */
+  readonly uncertified?: string;
+  /** False when the recipe fixed the rungs. */
+  readonly chooses: boolean;
+  readonly warnings: readonly string[];
+}
+
+function explanationOf(rungs: readonly RungReport[], params: AssembleParams, unchecked: boolean): string {
+  const serving = rungs.filter((rung) => rung.serves).map((rung) => rung.precision);
+  if (unchecked) return `The recipe asks for no certificate, so ${serving[0]} answers every row, unchecked.`;
+  if (rungs.every((rung) => rung.uncertified))
+    return `Float answers every row. ${rungs[rungs.length - 1].uncertified}`;
+  if (!params.chooses) return 'The rungs are the recipe’s, and float answers what they cannot vouch for.';
+  if (!params.float.tuning)
+    return 'Float answers every row, since there were no rows to choose a ladder on; send calibration data, or set "ladder".';
+  return serving.length > 0
+    ? `Trying ${serving.join(', then ')} before float has the least expected cost on the calibration rows.`
+    : 'Float alone is fastest: a rung and its proof would cost more than they save. Set "ladder" to serve from rungs anyway.';
+}
+
+function chooseServing(
+  all: Candidate[],
+  { chooses }: AssembleParams,
+  unchecked: boolean,
+  float?: Measurement,
+): Candidate[] {
+  if (unchecked) return all.slice(0, 1);
+  if (!chooses) return all.filter(({ certificate }) => certificate);
+  if (!float) return [];
+  const chosen = cheapestLadder(
+    all.flatMap(({ tuning }) => tuning ?? []),
+    float,
+  );
+  return all.filter((_, index) => chosen[index]);
+}
+
+function climbOf(serving: Candidate[], float: Measurement, { certificate }: Recipe): Climb {
+  const measured = serving.flatMap(({ reported }) => reported ?? []);
+  if (certificate !== 'none') return climb(measured, float, certificate === 'global' ? serving : undefined);
+  return climb(
+    measured.map((rung) => ({ ...rung, proved: rung.proved.map(() => 1) })),
+    float,
+  );
+}
+
+function methodOf({ passes, method }: Recipe): string {
+  return passes?.map((pass) => (typeof pass === 'string' ? pass : pass.name)).join(' + ') ?? method;
+}
+
+/** Chooses the ladder and writes the report. Its result is the job's. */
+export const assembleVersion: Task<AssembleParams, Version> = {
+  kind: 'assemble',
+  async step(params, { store }) {
+    const base = await store.load(params.base);
+    const { labelled, measuredOn } = params;
+    const classes = classCountOf(base.signature);
+    const unchecked = base.recipe.certificate === 'none';
+    const all: Candidate[] = [];
+    for (const planned of params.rungs) {
+      const candidate = await candidateOf(store, planned, classes, params.uncertified);
+      const isNew = all.every(({ finished }) => finished.precision !== candidate.finished.precision);
+      if (isNew) all.push(candidate);
+    }
+    const float = params.float.reported && (await store.load(params.float.reported));
+    const serving = chooseServing(
+      all,
+      params,
+      unchecked,
+      params.float.tuning && (await store.load(params.float.tuning)),
+    );
+    // The lowest rung is always kept, for the export.
+    const kept = all.filter(
+      (candidate, index) => index === 0 || serving.includes(candidate) || !params.chooses,
+    );
+
+    const ladder = float && climbOf(serving, float, base.recipe);
+    const reports = all.map((candidate) => ({
+      ...rungReport(candidate, serving.includes(candidate), float, labelled),
+      answered: ladder && (ladder.answered[serving.indexOf(candidate)] ?? 0),
+    }));
+    const ensemble = params.members && (await assembleEnsemble(store, params.members, float));
+    const methodWarnings = kept.flatMap(({ finished }) => (finished.findings.warnings ?? []) as string[]);
+    const productBits = serving.map(({ finished }) => finished.productBits);
+    const report: Report = {
+      method: methodOf(base.recipe),
+      classes,
+      measuredOn,
+      float: {
+        bytes: modelBytesOf(base.sources),
+        accuracy: float && labelled ? shareOf(float.correct, float) : undefined,
+        answered: ladder?.answered.at(-1),
+      },
+      rungs: reports.filter((_, index) => kept.includes(all[index])),
+      ladder: {
+        order: [
+          ...serving.map(({ finished }) => finished.precision),
+          ...(unchecked ? [] : [FLOAT_PRECISION]),
+        ],
+        effectiveBits: ladder && effectiveBits(ladder, productBits),
+        expectedSpeedup: ladder?.speedup,
+        explanation: explanationOf(reports, params, unchecked),
+      },
+      ensemble: ensemble?.report,
+      floatLayers: all[0].finished.floatLayers,
+      warnings: [...new Set([...params.warnings, ...methodWarnings])],
+    };
+    const rungs = kept.map((candidate) => {
+      const { finished, certificate, hurdles } = candidate;
+      const { precision, model, onnx } = finished;
+      return { precision, model, onnx, certificate, hurdles, serves: serving.includes(candidate) };
+    });
+    const modelHashes = reports.some(({ qef }) => qef) ? await modelHashesOf(base.sources, store) : undefined;
+    const made = { rungs, members: ensemble?.members, modelHashes, report };
+    return { result: { format: VERSION_FORMAT, ...base, ...made } };
+  },
+};

@@ -1,0 +1,83 @@
+import type { Certificate } from '../../certify/certificate.ts';
+import type { Ref, Store } from '../../store/store.ts';
+import type { FinishedRung } from '../job/finish-rung.ts';
+import type { Measurement } from '../job/measure.ts';
+import { boundReport, hurdlesOf } from './bound-report.ts';
+import { climb, effectiveBits } from './ladder.ts';
+import type { RungReport } from './report.ts';
+
+/** Where a model's measurements are: on the rows that the report shows, and on those that choose the ladder. */
+export interface Measured {
+  readonly reported?: Ref<Measurement>;
+  readonly tuning?: Ref<Measurement>;
+}
+
+export interface PlannedRung extends Measured {
+  readonly finished: Ref<FinishedRung>;
+  readonly certificate?: Ref<Certificate>;
+  /** On the calibration rows, whether or not they choose the ladder. */
+  readonly typical?: Ref<Measurement>;
+}
+
+/** A rung that was made, before it is known whether the ladder uses it. */
+export interface Candidate {
+  readonly finished: FinishedRung;
+  readonly certificate?: Ref<Certificate>;
+  readonly uncertified?: string;
+  readonly reported?: Measurement;
+  readonly tuning?: Measurement;
+  readonly bounds: Partial<RungReport>;
+  readonly hurdles?: readonly number[];
+}
+
+export async function candidateOf(
+  store: Store,
+  planned: PlannedRung,
+  classes: number,
+  uncertified?: string,
+): Promise<Candidate> {
+  const certificate: Certificate = planned.certificate
+    ? await store.load(planned.certificate)
+    : { uncertified };
+  const reason = certificate.uncertified;
+  return {
+    finished: await store.load(planned.finished),
+    certificate: reason ? undefined : planned.certificate,
+    uncertified: reason,
+    reported: planned.reported && (await store.load(planned.reported)),
+    tuning: planned.tuning && (await store.load(planned.tuning)),
+    bounds: boundReport(certificate),
+    hurdles: hurdlesOf(certificate, classes, planned.typical && (await store.load(planned.typical))),
+  };
+}
+
+export function shareOf(count: number, measurement: Measurement): number {
+  return count / measurement.classes.length;
+}
+
+export function rungReport(
+  candidate: Candidate,
+  serves: boolean,
+  float: Measurement | undefined,
+  labelled: boolean,
+): RungReport {
+  const { precision, bytes, packedBytes, layers, productBits } = candidate.finished;
+  const { warnings, ...findings } = candidate.finished.findings;
+  const { reported, uncertified } = candidate;
+  const facts = { precision, serves, bytes, packedBytes, layers, findings, uncertified, ...candidate.bounds };
+  if (!reported || !float) return facts;
+  const alone = climb([reported], float);
+  const proves = !candidate.bounds.statistical;
+  const hopeless = proves && candidate.certificate && alone.answered[0] === 0;
+  return {
+    ...facts,
+    agreement: shareOf(reported.classes.filter((top, row) => top === float.classes[row]).length, reported),
+    accuracy: labelled ? shareOf(reported.correct, reported) : undefined,
+    proved: proves ? alone.answered[0] : undefined,
+    effectiveBits: effectiveBits(alone, [productBits]),
+    margins: reported.margins,
+    uncertified: hopeless
+      ? `Its error bound exceeded the margin on every measured row: bounds widen with each of the model’s ${layers.length} layers, and with fewer bits.`
+      : uncertified,
+  };
+}

@@ -1,0 +1,57 @@
+import { type TrainerState, trainStep } from '../runtime/gradients/trainer.ts';
+import { Workspace } from '../runtime/gradients/workspace.ts';
+import type { Ref } from '../store/store.ts';
+import type { Task } from '../tasks/task.ts';
+import { gridsOf } from './advance.ts';
+import type { Cache, Chunking } from './cache.ts';
+import { directLoss } from './direct-loss.ts';
+import { type Gram, gramLoss } from './gram.ts';
+import type { Learned } from './learned.ts';
+import { type Learning, learnableLayers, roundingObjective } from './objective.ts';
+import type { Piece } from './pieces.ts';
+
+export interface UnitParams extends Chunking {
+  readonly piece: Ref<Piece>;
+  readonly layers: readonly string[];
+  readonly learning: Learning;
+  readonly source:
+    | { readonly gram: Ref<Gram> }
+    | {
+        readonly inputs: Ref<Cache>;
+        readonly targets: Ref<Cache>;
+        readonly weights?: Ref<Cache>;
+        readonly floatInputs: boolean;
+      };
+}
+
+/** Learns one piece's roundings, from its Gram matrix or from the caches. */
+export const learnUnit: Task<UnitParams, Learned, TrainerState> = {
+  kind: 'reconstruction.learn',
+  step: ({ layers, learning, source, chunks, chunkRows, ...params }, context, state) =>
+    trainStep(context, state, async () => {
+      const { store } = context;
+      const workspace = new Workspace();
+      const piece = await store.load(params.piece);
+      if ('gram' in source) {
+        const loss = gramLoss(workspace, learnableLayers(piece, layers)[0], await store.load(source.gram));
+        return roundingObjective(workspace, piece, layers, loss, learning);
+      }
+      const [inputs, targets] = await Promise.all([store.load(source.inputs), store.load(source.targets)]);
+      const samples = {
+        chunks,
+        chunkRows,
+        inputs,
+        targets,
+        weights: source.weights && (await store.load(source.weights)),
+      };
+      const loss = directLoss(
+        workspace,
+        store,
+        piece,
+        { layers, grids: gridsOf(piece, source.floatInputs) },
+        samples,
+        learning,
+      );
+      return roundingObjective(workspace, piece, layers, loss, learning);
+    }),
+};
