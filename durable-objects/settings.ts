@@ -12,12 +12,19 @@ export const settingsSchema = z.object({
   MAX_UNFINISHED_JOBS: count(32),
   MAX_JOB_MINUTES: z.coerce.number().positive().default(120),
   MAX_JOB_MEGABYTES: count(128),
+  MAX_REQUEST_SECONDS: z.coerce.number().positive().default(300),
+  LOCATION_HINT: z.enum(['wnam', 'enam', 'sam', 'weur', 'eeur', 'apac', 'oc', 'afr', 'me']).optional(),
   SHARDS_PER_JOB: count(4),
   STEP_ATTEMPTS: count(8),
   KEEP_VERSIONS: count(10),
 });
 
 export type Settings = z.output<typeof settingsSchema>;
+
+/** An isolate has 128 MB. An operator who allows a job more runs somewhere that has more. */
+export function isolateBytes({ MAX_JOB_MEGABYTES }: Settings): number {
+  return Math.max(128, MAX_JOB_MEGABYTES) * 2 ** 20;
+}
 
 export function parseSettings(variables: object): Settings {
   const parsed = settingsSchema.safeParse(variables);

@@ -58,6 +58,11 @@ function cap(memory: WebAssembly.Memory): void {
   };
 }
 
+/** WASM memory never shrinks, so only dropping the instance gives it back. The next program gets a new one. */
+export function releaseSolver(): void {
+  runtime = undefined;
+}
+
 /** The memory that the solver holds now. */
 export async function solverBytes(): Promise<number> {
   return runtime ? (await runtime).memoryBytes : 0;

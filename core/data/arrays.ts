@@ -99,5 +99,5 @@ function sideBySide(arrays: readonly InputArray[]): RowStream {
       yield { count: rows, values: await readBatch(start, rows) };
     }
   }
-  return { rowShapes: arrays.flatMap(({ fit }) => fit.rowShapes), width, batches: batches() };
+  return { rowShapes: arrays.flatMap(({ fit }) => fit.rowShapes), width, count, batches: batches() };
 }

@@ -20,6 +20,19 @@ type Fields = Readonly<Record<string, unknown>>;
 /** Fields that hold a whole row, whatever the model calls its inputs. */
 const ROW_FIELDS = ['inputs', 'input', 'x', 'features'];
 
+/** Turns one file's parsed rows into numbers, group after group. */
+export interface JsonReader {
+  readonly rowShapes: Shape[];
+  readonly width: number;
+  readonly notes?: readonly string[];
+  read(rows: readonly unknown[]): Rows;
+}
+
+/** The reader for rows like `first`. */
+export function jsonReaderFor(layout: RowLayout, first: unknown): JsonReader {
+  return new JsonRowReader(layout, first);
+}
+
 /** Rows from parsed JSON: each is flat, nested, or an object with a field for each input. */
 export function rowsFromJson(inputs: unknown, layout: RowLayout): Rows {
   if (!Array.isArray(inputs)) {
@@ -28,7 +41,7 @@ export function rowsFromJson(inputs: unknown, layout: RowLayout): Rows {
     );
   }
   if (inputs.length === 0) throw noRows();
-  return new JsonRowReader(layout, inputs[0]).read(inputs);
+  return jsonReaderFor(layout, inputs[0]).read(inputs);
 }
 
 /** JSON has only arrays, but a caller of the library may pass typed ones. */
@@ -48,7 +61,7 @@ export function shapeOf(value: unknown): Shape {
 }
 
 /** Converts one file's rows, batch after batch. The first row decides the open axes and whether there are labels. */
-export class JsonRowReader {
+class JsonRowReader implements JsonReader {
   readonly rowShapes: Shape[];
   readonly width: number;
   readonly #inputs: Inputs;

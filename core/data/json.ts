@@ -3,7 +3,7 @@ import { SurequantError } from '../errors.ts';
 import type { ByteSource } from '../store/file.ts';
 import { invalidData, noRows, rowName } from './faults.ts';
 import { fixedWidth, isLoneRow } from './fit.ts';
-import { isFields, JsonRowReader, shapeOf } from './json-rows.ts';
+import { isFields, jsonReaderFor, shapeOf } from './json-rows.ts';
 import { isLabelName, type LabelBatch, LabelEncoder, withLabels } from './labels.ts';
 import { checkDataLimit, DATA_LIMITS } from './limits.ts';
 import type { RowLayout, RowStream, Rows } from './rows.ts';
@@ -27,7 +27,7 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   if (head.done)
     throw wrapped ? invalidData('The JSON object has no rows; send {"inputs": [row, …]}.') : noRows();
   const firstGroup = head.value;
-  const reader = new JsonRowReader(layout, firstGroup[0]);
+  const reader = jsonReaderFor(layout, firstGroup[0]);
   async function* batches(): AsyncGenerator<Rows> {
     yield reader.read(firstGroup);
     for await (const group of groups) yield reader.read(group);
@@ -36,8 +36,13 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   const field = typeof labelColumn === 'string' && /^[^.*]+$/.test(labelColumn) ? [`$.${labelColumn}.*`] : [];
   // The labels may stand after all the rows, so they get a pass of their own.
   const labels = encoded(valuesAt(source, ['$.labels.*', ...field], '$.inputs.*'), layout.classes);
-  const { rowShapes } = reader;
-  return { rowShapes, width: reader.width, batches: wrapped ? withLabels(batches(), labels) : batches() };
+  const { rowShapes, notes } = reader;
+  return {
+    rowShapes,
+    notes,
+    width: reader.width,
+    batches: wrapped ? withLabels(batches(), labels) : batches(),
+  };
 }
 
 /** A list of labels, `{labels}`, or one label after another. */

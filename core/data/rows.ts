@@ -35,6 +35,8 @@ export interface RowLayout {
 export interface RowStream {
   readonly rowShapes: Shape[];
   readonly width: number;
+  /** The number of rows, when the file states it. */
+  readonly count?: number;
   /** Can be read once. The caller may keep and change each batch. */
   readonly batches: AsyncIterable<Rows>;
   /** Sentences on what the reader passed over, complete once `batches` has ended. */

@@ -1,7 +1,8 @@
 import { type Bucket, shardName } from '../host.ts';
+import { isolateMemory } from '../isolate/memory.ts';
 import type { Platform } from '../platform.ts';
 import { type Remote, type Reply, remote } from '../remote.ts';
-import { parseSettings } from '../settings.ts';
+import { isolateBytes, parseSettings } from '../settings.ts';
 
 /** The bindings of wrangler.toml. Its variables lie beside them. */
 export interface Env {
@@ -33,24 +34,30 @@ function bucketOn(r2: R2Bucket): Bucket {
   };
 }
 
-/** Each call takes a new stub: one belongs to its request, and stays broken after a failure. */
-function reach<Target>(what: string, namespace: DurableObjectNamespace, name: string): Remote<Target> {
-  return remote(what, (method, parameters) =>
-    (namespace.getByName(name) as unknown as Receiver).receive(method, parameters),
-  );
-}
-
 const platforms = new WeakMap<Env, Platform>();
 
-export function platformOf(env: Env): Platform {
-  const platform = platforms.get(env) ?? {
-    settings: parseSettings(env),
+function openPlatform(env: Env): Platform {
+  const settings = parseSettings(env);
+  isolateMemory.fitTo(isolateBytes(settings));
+  // An object stays near whoever first calls it, and the cron trigger may run anywhere.
+  const placement = { locationHint: settings.LOCATION_HINT };
+  // Each call takes a new stub: one belongs to its request, and stays broken after a failure.
+  const reach = <Target>(what: string, namespace: DurableObjectNamespace, name: string): Remote<Target> =>
+    remote(what, (method, parameters) =>
+      (namespace.getByName(name, placement) as unknown as Receiver).receive(method, parameters),
+    );
+  return {
+    settings,
     bucket: bucketOn(env.BUCKET),
     registry: reach('registry', env.REGISTRY, 'registry'),
     coordinator: (job) => reach('coordinator', env.COORDINATORS, job),
     shard: (address) =>
       reach('shard', address.kind === 'bound' ? env.BOUND_SHARDS : env.LAYER_SHARDS, shardName(address)),
   };
+}
+
+export function platformOf(env: Env): Platform {
+  const platform = platforms.get(env) ?? openPlatform(env);
   platforms.set(env, platform);
   return platform;
 }

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { Coordinator } from '../../durable-objects/coordinator.ts';
 import { shardName } from '../../durable-objects/host.ts';
+import { isolateMemory } from '../../durable-objects/isolate/memory.ts';
 import type { Platform } from '../../durable-objects/platform.ts';
 import { openRegistry, type Registry } from '../../durable-objects/registry/registry.ts';
-import type { Settings } from '../../durable-objects/settings.ts';
+import { isolateBytes, type Settings } from '../../durable-objects/settings.ts';
 import { Shard } from '../../durable-objects/shard.ts';
 import { bucketIn } from './bucket.ts';
 import { openDatabase } from './database.ts';
@@ -11,6 +12,7 @@ import { Namespace } from './objects.ts';
 
 /** The same objects as on Cloudflare, on SQLite files in `folder`. Unfinished jobs carry on. */
 export function openPlatform(folder: string, settings: Settings): Platform {
+  isolateMemory.fitTo(isolateBytes(settings));
   const registries = new Namespace<Registry>('registry', join(folder, 'registry'), (state) =>
     openRegistry(state, platform),
   );

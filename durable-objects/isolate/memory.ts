@@ -1,0 +1,176 @@
+import { SurequantError } from '../../core/errors.ts';
+import { sleep } from '../retry.ts';
+
+/*
+ * An isolate's requests, models and jobs share its memory, so each takes a lease before it allocates.
+ * A request takes its own lease first and its model's second, and a lease that grows never waits,
+ * so no two holders can wait on each other.
+ */
+
+const MIB = 2 ** 20;
+/** The code, the young generation and garbage that is not collected yet. */
+const UNLEASED_BYTES = 64 * MIB;
+/** Requests this small pass the queue, and may overdraw the account a little. */
+const SMALL_BYTES = MIB / 2;
+const OVERDRAFT_BYTES = 4 * MIB;
+/** However large a model is, this much is left for the requests that ask it. */
+const LEAST_REQUEST_BYTES = 20 * MIB;
+/** The runtime ends a request or an object without running its `finally`, so a silent holder loses its lease. */
+const SILENCE_MS = 90_000;
+const POLL_MS = 10;
+
+export type Holder = 'request' | 'model' | 'job';
+
+export interface Lease {
+  readonly bytes: number;
+  /** Throws `unavailable` if there is no room to grow. It also shows that the holder is alive. */
+  resize(bytes: number): void;
+  /** Shows that the holder is alive, which it must do at least once a minute. */
+  renew(): void;
+  /** Keeps the memory as a cache. When another needs it, the lease ends and `evict` must let go of it. */
+  park(evict: () => void): void;
+  /** Takes a parked lease back into use. False if it has ended. */
+  resume(): boolean;
+  release(): void;
+}
+
+interface Entry {
+  readonly holder: Holder;
+  bytes: number;
+  seenAt: number;
+  evict?: () => void;
+}
+
+function busy(): SurequantError {
+  return new SurequantError(
+    'unavailable',
+    'The server has no memory to spare while it works on other requests; try again shortly, or send fewer rows at once.',
+  );
+}
+
+export class MemoryAccount {
+  #capacity = 0;
+  /** Parked entries are in the order of their last use. */
+  readonly #entries = new Set<Entry>();
+  readonly #waiting = new Set<Entry>();
+
+  constructor(isolateBytes: number) {
+    this.fitTo(isolateBytes);
+  }
+
+  fitTo(isolateBytes: number): void {
+    this.#capacity = Math.max(isolateBytes - UNLEASED_BYTES, 2 * LEAST_REQUEST_BYTES);
+  }
+
+  /** All that is leased, parked or not. */
+  get bytes(): number {
+    return this.#sum(() => true);
+  }
+
+  /** Whether someone waits for memory. A job then parks its lease after the step in hand. */
+  get contended(): boolean {
+    return this.#waiting.size > 0;
+  }
+
+  /**
+   * Waits in line for room, evicting caches, and throws `unavailable` after `patienceMs`. What is
+   * larger than the whole account is let in alone.
+   */
+  async reserve(holder: Holder, bytes: number, patienceMs = 10_000): Promise<Lease> {
+    const entry: Entry = { holder, bytes: this.#charge(holder, bytes), seenAt: Date.now() };
+    const deadline = entry.seenAt + patienceMs;
+    try {
+      // Each waiter has its own timer, since a timer dies with the request that set it.
+      while (!(this.#isNext(entry) && this.#makeRoom(entry, entry.bytes))) {
+        if (entry.seenAt >= deadline) throw busy();
+        this.#waiting.add(entry);
+        await sleep(POLL_MS);
+        entry.seenAt = Date.now();
+      }
+    } finally {
+      this.#waiting.delete(entry);
+    }
+    this.#entries.add(entry);
+    return this.#leaseOf(entry);
+  }
+
+  #charge(holder: Holder, bytes: number): number {
+    return Math.min(bytes, this.#capacity - (holder === 'model' ? LEAST_REQUEST_BYTES : 0));
+  }
+
+  #sum(counts: (entry: Entry) => boolean): number {
+    let bytes = 0;
+    for (const entry of this.#entries) if (counts(entry)) bytes += entry.bytes;
+    return bytes;
+  }
+
+  /** A model passes the queue, because the request that needs it has already stood there. */
+  #isNext(entry: Entry): boolean {
+    if (entry.holder === 'model' || entry.bytes <= SMALL_BYTES) return true;
+    for (const first of this.#waiting) {
+      if (entry.seenAt - first.seenAt < SILENCE_MS / 10) return first === entry;
+      this.#waiting.delete(first);
+    }
+    return true;
+  }
+
+  /** Evicts only if that lets `entry` have `bytes`. */
+  #makeRoom(entry: Entry, bytes: number): boolean {
+    const { holder } = entry;
+    const inUse = { request: 0, model: 0, job: 0 };
+    let parked = 0;
+    for (const other of this.#entries) {
+      if (other === entry) continue;
+      if (other.evict) parked += other.bytes;
+      else if (entry.seenAt - other.seenAt > SILENCE_MS) this.#entries.delete(other);
+      else inUse[other.holder] += other.bytes;
+    }
+    const overdraft = bytes <= SMALL_BYTES ? OVERDRAFT_BYTES : 0;
+    const room = this.#capacity + overdraft - inUse.request - inUse.model - inUse.job - bytes;
+    // Bodies leave half to the models that they wait for.
+    const crowded = inUse.request > OVERDRAFT_BYTES && inUse.request + bytes > this.#capacity / 2 + overdraft;
+    if (holder === 'request' && crowded) return false;
+    const alone = inUse.model + inUse.job === 0 && (holder === 'model' || inUse.request <= OVERDRAFT_BYTES);
+    if (room < 0 && !alone) return false;
+
+    for (const other of this.#entries) {
+      if (parked <= room) break;
+      if (!other.evict || other === entry) continue;
+      parked -= other.bytes;
+      this.#entries.delete(other);
+      other.evict();
+    }
+    return true;
+  }
+
+  #leaseOf(entry: Entry): Lease {
+    const renew = (): void => {
+      entry.seenAt = Date.now();
+    };
+    return {
+      get bytes(): number {
+        return entry.bytes;
+      },
+      renew,
+      resize: (wanted) => {
+        renew();
+        const bytes = this.#charge(entry.holder, wanted);
+        if (bytes > entry.bytes && !this.#makeRoom(entry, bytes)) throw busy();
+        entry.bytes = bytes;
+      },
+      park: (evict) => {
+        if (!this.#entries.delete(entry)) return evict();
+        entry.evict = evict;
+        this.#entries.add(entry);
+      },
+      resume: () => {
+        renew();
+        entry.evict = undefined;
+        return this.#entries.has(entry);
+      },
+      release: () => void this.#entries.delete(entry),
+    };
+  }
+}
+
+export const isolateMemory = new MemoryAccount(128 * MIB);
