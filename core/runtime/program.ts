@@ -5,11 +5,11 @@ import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { keepOnly } from '../graph/wiring.ts';
-import { clamp } from '../tensor/scalar.ts';
 import { type NumericArray, sizeOf, storageOf } from '../tensor/tensor.ts';
 import { Assembler, type Step } from './assembler.ts';
 import { Compiler, type Observed, type Probe } from './compiler.ts';
 import { COST } from './cost.ts';
+import type { Layout } from './layout.ts';
 import { lowerArithmetic, lowerNormalization } from './lower/arithmetic.ts';
 import { lowerExponential, lowerMatMul } from './lower/attention.ts';
 import { lowerCopy, lowerReshape } from './lower/copy.ts';
@@ -17,6 +17,7 @@ import { lowerFallback, slotFor } from './lower/fallback.ts';
 import { lowerLayer } from './lower/layer.ts';
 import { lowerPointwise } from './lower/pointwise.ts';
 import { lowerPool } from './lower/pool.ts';
+import { capacityOf } from './memory.ts';
 
 /** The first that takes a node lowers it. */
 const LOWERINGS = [
@@ -32,11 +33,15 @@ const LOWERINGS = [
   lowerFallback,
 ];
 
-/** A batch's largest value stays within this many elements, so that activations stay in cache. */
-const BATCH_ELEMENTS = 2 ** 15;
-const MAX_CAPACITY = 32;
+/** Sees a value's floats as soon as they are made, so that the value need not outlive its readers. */
+export interface Tap {
+  readonly layout: Layout;
+  /** `address` is that of the batch's first row. It must allocate nothing in the arena. */
+  bind(address: number): Step;
+}
 
 export interface CompileOptions extends Observed {
+  readonly taps?: ReadonlyMap<string, Tap>;
   /** May already hold the caller's own tables; nothing may be allocated in it afterwards. */
   readonly arena?: Arena;
 }
@@ -56,26 +61,42 @@ export class Program {
   readonly #kept: Map<string, Float32Array>;
   #rows = 0;
 
-  constructor(model: Model, { arena = new Arena(), ...observed }: CompileOptions) {
+  constructor(model: Model, { arena = new Arena(), taps, ...observed }: CompileOptions) {
     const keep = [model.signature.logits, ...(observed.keep ?? [])];
     const wanted = [...keep, ...(observed.watch ?? []), ...(observed.measure?.keys() ?? [])];
-    const graph = keepOnly(staticGraphOf(model), wanted);
-    const made = [...graph.inputs.map((port) => port.name), ...graph.nodes.flatMap((node) => node.outputs)];
+    const untapped = new Map(taps);
+    const graph = keepOnly(staticGraphOf(model), [...wanted, ...untapped.keys()]);
     const sizeOfValue = (value: string): number => (value ? sizeOf(typeOf(graph, value).shape) : 0);
-    const largest = made.reduce((size, value) => Math.max(size, sizeOfValue(value)), 1);
-    const capacity = clamp(2 ** Math.floor(Math.log2(BATCH_ELEMENTS / largest)), 1, MAX_CAPACITY);
+    const capacity = capacityOf(graph);
 
     const assembler = new Assembler(arena, capacity);
-    const compiler = new Compiler(model, graph, assembler, { ...observed, keep });
+    const compiler = new Compiler(model, graph, assembler, {
+      ...observed,
+      keep: [...keep, ...untapped.keys()],
+    });
     const inputs = graph.inputs.map(({ name }) => {
       const slot = assembler.pin(slotFor(assembler, typeOf(graph, name)));
       compiler.define(name, { slot, layout: 'row-major' });
       return { slot, storage: storageOf(typeOf(graph, name).type), size: sizeOfValue(name) };
     });
+    const emitTaps = (): void => {
+      for (const [value, tap] of untapped) {
+        if (!compiler.values.has(value)) continue;
+        const { slot } = compiler.values.floats(value, tap.layout);
+        assembler.emit({
+          uses: [slot],
+          cost: sizeOfValue(value) * COST.vector,
+          bind: () => tap.bind(slot.address),
+        });
+        untapped.delete(value);
+      }
+    };
+    emitTaps();
     for (const node of graph.nodes) {
       if (compiler.absorbed.has(node)) continue;
       if (node.outputs.every((output) => sizeOfValue(output) === 0)) lowerFallback(compiler, node);
       else LOWERINGS.some((lower) => lower(compiler, node));
+      emitTaps();
     }
     const kept = keep.map(
       (value) => [value, assembler.pin(compiler.values.floats(value, 'row-major').slot)] as const,
