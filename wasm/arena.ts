@@ -1,5 +1,5 @@
-import { kernelModule } from '#kernel-modules';
-import type { InferenceKernels } from './kernels.ts';
+import { inference, type Kernels } from '#kernels/inference';
+import type { KernelModule, RecordLayout } from './module.ts';
 
 const PAGE_BYTES = 65536;
 const CACHE_LINE = 64;
@@ -8,20 +8,15 @@ interface ArrayType<View> {
   new (buffer: ArrayBuffer, offset: number, length: number): View;
 }
 
-/**
- * A kernel instance with a memory of its own, which goes when the arena does. Nothing is freed
- * before then. `Kernels` declares the exports that its user calls.
- */
-export class Arena<Kernels = InferenceKernels> {
-  readonly kernels: Kernels;
-  readonly #memory: WebAssembly.Memory;
-  #top: number;
+/** A memory for kernels, which goes when the arena does. Nothing is freed before then. */
+export class KernelMemory {
+  readonly #memory = new WebAssembly.Memory({ initial: 1 });
+  /** Address 0 stands for none. */
+  #top = CACHE_LINE;
 
-  constructor({ relaxed = true }: { relaxed?: boolean } = {}) {
-    const { exports } = new WebAssembly.Instance(kernelModule(relaxed));
-    this.kernels = exports as Kernels;
-    this.#memory = exports.memory as WebAssembly.Memory;
-    this.#top = Arena.footprint((exports.staticBytes as () => number)());
+  /** Returns a module's kernels, working on this memory. */
+  link<Linked>(module: KernelModule<Linked>): Linked {
+    return module.instantiate(this.#memory);
   }
 
   get bytes(): number {
@@ -36,7 +31,7 @@ export class Arena<Kernels = InferenceKernels> {
   /** Returns the address of zeroed bytes. It may detach every earlier view. */
   allocate(bytes: number): number {
     const address = this.#top;
-    this.#top += Arena.footprint(bytes);
+    this.#top += KernelMemory.footprint(bytes);
     const missing = this.#top - this.bytes;
     // Growing costs the engine more than the pages do, so small arenas take a few spare ones.
     if (missing > 0) this.#memory.grow(Math.max(Math.ceil(missing / PAGE_BYTES), 4));
@@ -52,8 +47,28 @@ export class Arena<Kernels = InferenceKernels> {
     return address;
   }
 
+  /** Fills in a record for a kernel to read. */
+  write<Fields extends Record<keyof Fields, number>>(
+    address: number,
+    layout: RecordLayout<Fields>,
+    fields: Fields,
+  ): void {
+    for (const [index, [name, type]] of layout.entries()) {
+      this.view<Float32Array | Int32Array>(
+        type === 'float' ? Float32Array : Int32Array,
+        address + 4 * index,
+        1,
+      )[0] = fields[name];
+    }
+  }
+
   /** Valid until the next allocation. */
   view<View>(type: ArrayType<View>, address: number, length: number): View {
     return new type(this.#memory.buffer as ArrayBuffer, address, length);
   }
+}
+
+/** A memory with the inference kernels on it. */
+export class Arena extends KernelMemory {
+  readonly kernels: Kernels = this.link(inference);
 }

@@ -11,7 +11,6 @@ import { compile } from '../../core/runtime/program.ts';
 import { runReference } from '../../core/runtime/reference.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { floatTensor } from '../../core/tensor/tensor.ts';
-import { Arena } from '../../wasm/arena.ts';
 import { buildOnnx, node, randomTensor, tensor } from '../support/build-onnx.ts';
 import { corpusModel, corpusNames, needsCorpus } from '../support/corpus.ts';
 import { oracleOutputs } from '../support/onnx-runtime.ts';
@@ -101,38 +100,6 @@ test('integer kernels match the plain rules on rounded values, node by node', ()
     for (const each of graph.nodes) {
       known.set(each.outputs[0], runReference({ ...rounded, nodes: [each] }, known).get(each.outputs[0]));
       compare(each.outputs[0]);
-    }
-  }
-});
-
-test('relaxed and plain SIMD give identical results, with few top bits and with many', () => {
-  assert.deepEqual(
-    [true, false].map((relaxed) => new Arena({ relaxed }).kernels.hasByteKernel()),
-    [1, 0],
-  );
-  const random = new Random(5);
-  for (const [inputs, outputs, stride] of [
-    [16, 16, 1],
-    [5, 19, 1],
-    [12, 40, 2],
-  ]) {
-    const bytes = buildOnnx({
-      inputs: { x: ['n', inputs, 7, 6] },
-      outputs: { y: { shape: undefined } },
-      constants: { w: randomTensor(random, [outputs, inputs, 3, 3]) },
-      nodes: [node('Conv', ['x', 'w'], 'y', { name: 'conv', pads: [1, 1, 1, 1], strides: [stride, 1] })],
-    });
-    const model = prepareModel(importOnnx(bytes));
-    const weights = new Map([
-      ['conv', quantizeWeights(layersOf(model.graph)[0].weight.data, outputs, { bits: 8 })],
-    ]);
-    for (const upper of [9, 4, 1]) {
-      const rung = { ...model, weights, activations: new Map([['x', integerGrid({ lower: 0, upper }, 8)]]) };
-      const values = random.normals(5 * model.signature.width);
-      const [relaxed, plain] = [true, false].map((wanted) =>
-        runAll(rung, values, { batch: 3, arena: new Arena({ relaxed: wanted }) }),
-      );
-      assert.deepEqual(relaxed, plain);
     }
   }
 });

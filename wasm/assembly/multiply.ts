@@ -3,39 +3,27 @@ import { finish, Product, rowStart } from './product';
 /** No fused multiply-add: its rounding differs between machines, and results must not. */
 function accumulate<T>(sum: v128, input: v128, weights: v128): v128 {
   if (isFloat<T>()) return f32x4.add(sum, f32x4.mul(input, weights));
-  if (sizeof<T>() === 2) return i32x4.add(sum, i32x4.dot_i16x8_s(input, weights));
-  // The relaxed dot is defined only while its second operand is in 0…127; `splitBytes` sees to that.
-  if (ASC_FEATURE_RELAXED_SIMD) return i32x4.relaxed_dot_i8x16_i7x16_add_s(weights, input, sum);
-  return unreachable();
-}
-
-function takeCarry<T>(address: usize): v128 {
-  if (sizeof<T>() !== 1) return i32x4.splat(0);
-  const sum = v128.load(address);
-  v128.store(address, i32x4.splat(0));
-  return sum;
+  return i32x4.add(sum, i32x4.dot_i16x8_s(input, weights));
 }
 
 /** Four rows by eight channels: eight sums, two weights and an input just fill the registers. */
 function multiplyTiles<T>(p: Product, rowCount: i32): void {
   const segmentBytes = (<usize>p.steps) << 2;
   const panelBytes = (<usize>(p.segmentCount * p.steps)) << 5;
-  const carryBytes = (<usize>((p.channels + 7) & ~7)) << 2;
   for (let channel = 0; channel < p.channels; channel += 8) {
     for (let row = 0; row < rowCount; row += 4) {
       const r0 = rowStart(p, row, rowCount);
       const r1 = rowStart(p, row + 1, rowCount);
       const r2 = rowStart(p, row + 2, rowCount);
       const r3 = rowStart(p, row + 3, rowCount);
-      const carry = p.carry + <usize>row * carryBytes + ((<usize>channel) << 2);
-      let a0 = takeCarry<T>(carry);
-      let b0 = takeCarry<T>(carry + 16);
-      let a1 = takeCarry<T>(carry + carryBytes);
-      let b1 = takeCarry<T>(carry + carryBytes + 16);
-      let a2 = takeCarry<T>(carry + 2 * carryBytes);
-      let b2 = takeCarry<T>(carry + 2 * carryBytes + 16);
-      let a3 = takeCarry<T>(carry + 3 * carryBytes);
-      let b3 = takeCarry<T>(carry + 3 * carryBytes + 16);
+      let a0 = i32x4.splat(0);
+      let b0 = i32x4.splat(0);
+      let a1 = i32x4.splat(0);
+      let b1 = i32x4.splat(0);
+      let a2 = i32x4.splat(0);
+      let b2 = i32x4.splat(0);
+      let a3 = i32x4.splat(0);
+      let b3 = i32x4.splat(0);
       let weights = p.weights + <usize>(channel >> 3) * panelBytes;
       const panelEnd = weights + panelBytes;
       let segment = p.segments;
@@ -71,13 +59,11 @@ function multiplyTiles<T>(p: Product, rowCount: i32): void {
 }
 
 const MOST_LISTED = 4096;
-/** Pairs of a step's input and the offset of its weights. */
-const LIST = memory.data(8 * MOST_LISTED);
 
 /** Lists a row's steps that are not zero, and returns the list's end. Pixels and ReLU outputs often are. */
 function listSteps(p: Product, row: i32): usize {
   const start = rowStart(p, row, row + 1);
-  let end = LIST;
+  let end = p.list;
   let offset: u32 = 0;
   for (let segment = 0; segment < p.segmentCount; segment++) {
     let input = start + load<u32>(p.segments + (segment << 2));
@@ -112,7 +98,7 @@ function multiplyRow<T>(p: Product, row: i32): void {
     let b2 = a0;
     let a3 = a0;
     let b3 = a0;
-    for (let entry = LIST; entry < end; entry += 8) {
+    for (let entry = p.list; entry < end; entry += 8) {
       const x = v128.load32_splat(entry);
       const offset = <usize>load<u32>(entry, 4);
       a0 = accumulate<T>(a0, x, v128.load(w0 + offset));
@@ -144,12 +130,4 @@ export function multiplyFloats(p: Product, rowCount: i32): void {
 
 export function multiplyCodes(p: Product, rowCount: i32): void {
   multiply<i16>(p, rowCount);
-}
-
-export function multiplyBytes(p: Product, rowCount: i32): void {
-  multiplyTiles<i8>(p, rowCount);
-}
-
-export function hasByteKernel(): bool {
-  return ASC_FEATURE_RELAXED_SIMD;
 }

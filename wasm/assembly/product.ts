@@ -1,5 +1,5 @@
 /**
- * Describes one matrix product or convolution; `wasm/product.ts` writes it, field for field.
+ * Describes one matrix product or convolution.
  *
  * Output row m reads, for each segment s, `steps` 4-byte steps from `input + rows[m] + segments[s]`.
  * A step is one float, two 16-bit codes or four bytes. Weights come in panels of eight channels,
@@ -22,8 +22,8 @@ export class Product {
   output: usize;
   /** In elements. */
   outputStride: i32;
-  /** The byte kernel's starting sums, in rows of whole panels. It leaves them zeroed. */
-  carry: usize;
+  /** Room for a lone row's steps, each with the offset of its weights. */
+  list: usize;
   /** Positive to write 16-bit codes of `result · toCodes`; 0 to write floats. */
   toCodes: f32;
   /** Limits on what is written. */

@@ -1,5 +1,5 @@
-import { Arena } from '../../../wasm/arena.ts';
-import type { TrainingKernels } from '../../../wasm/training-kernels.ts';
+import { type Kernels, training } from '#kernels/training';
+import { KernelMemory } from '../../../wasm/arena.ts';
 
 /** Something that an optimizer moves. */
 export interface Parameter {
@@ -8,7 +8,8 @@ export interface Parameter {
 }
 
 /** Kernel memory for one training run. Everything is allocated before the first iteration. */
-export class Workspace extends Arena<TrainingKernels> {
+export class Workspace extends KernelMemory {
+  readonly kernels: Kernels = this.link(training);
   #scratch?: Vector;
 
   /** Starts at zero. */

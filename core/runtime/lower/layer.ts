@@ -1,4 +1,5 @@
-import { PANEL, PRODUCT_BYTES, type Product, writeProduct } from '../../../wasm/product.ts';
+import { PRODUCT, type Product } from '#kernels/inference';
+import { PANEL } from '../../../wasm/product.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
 import { type Layer, layerOf } from '../../graph/layer.ts';
@@ -11,7 +12,6 @@ import { COST } from '../cost.ts';
 import { emitCopy, emitZeros, SKIP } from '../runs.ts';
 import { termsOf } from '../terms.ts';
 import { type Form, type Limits, requantizer, UNLIMITED } from '../values.ts';
-import { bytePath, suitsBytes } from './bytes.ts';
 import { type Geometry, geometryOf, rowTable } from './geometry.ts';
 import { packWeights } from './pack.ts';
 
@@ -27,8 +27,6 @@ interface Pass {
   readonly addend?: Slot;
   readonly output: Form;
   readonly limits: Limits;
-  /** Whether the byte kernel suits it. The cost assumes one, so that every host plans alike. */
-  readonly bytes: boolean;
 }
 
 /** Integer weights on an integer input run on the integer kernels; all else on the float ones. */
@@ -49,7 +47,7 @@ export function lowerLayer(compiler: Compiler, node: Node): boolean {
   const addend = residual && values.floats(residual.other, layout).slot;
   const ending = compiler.ending(residual?.sum ?? layer.output);
   const output = values.fresh(ending.output, layout, ending.grid);
-  const whole = { bias: layer.bias, input, addend, output, limits: ending.limits, bytes: false };
+  const whole = { bias: layer.bias, input, addend, output, limits: ending.limits };
 
   if (terms) {
     const partial = ending.grid ? values.fresh(ending.output, layout) : output;
@@ -60,7 +58,6 @@ export function lowerLayer(compiler: Compiler, node: Node): boolean {
         from,
         to,
         scales: Float32Array.from(scales, (scale) => scale * grid.scale),
-        bytes: suitsBytes(layer, geometry, terms, grid),
         ...(index > 0 && { bias: new Float32Array(layer.channels), addend: partial.slot }),
         ...(index < terms.length - 1 && { output: partial, limits: UNLIMITED }),
       });
@@ -116,7 +113,7 @@ function emitPass(assembler: Assembler, layer: Layer, geometry: Geometry, pass: 
     ? [multiplyCodes, depthwiseCodes]
     : [multiplyFloats, depthwiseFloats];
   const kernel = depthwise ? spread : multiply;
-  const rate = pass.bytes ? COST.byteProduct : pass.scales ? COST.codeProduct : COST.floatProduct;
+  const rate = pass.scales ? COST.codeProduct : COST.floatProduct;
   const channelCost = (to - from) * geometry.taps.length * rate * (depthwise ? COST.depthwiseFactor : 1);
   const [scales, bias] = [pass.scales, pass.bias].map((values) => (values ? arena.upload(values) : 0));
 
@@ -124,11 +121,10 @@ function emitPass(assembler: Assembler, layer: Layer, geometry: Geometry, pass: 
     const weights = pass.weights.subarray(first * fanIn, (first + channels) * fanIn);
     const slab = { weights, channels, fanIn, from, to, depthwise };
     const packed = packWeights(arena, geometry, slab, operand);
-    const bytes =
-      pass.bytes && arena.kernels.hasByteKernel() ? bytePath(assembler, geometry, slab) : undefined;
-    const address = arena.allocate(PRODUCT_BYTES);
+    const list = assembler.shared('list', () => new Int32Array(2 * 4096));
+    const address = arena.allocate(4 * PRODUCT.length);
     assembler.emit({
-      uses: [input, output.slot, ...(addend ? [addend] : []), ...(bytes?.uses ?? [])],
+      uses: [input, output.slot, ...(addend ? [addend] : [])],
       cost: positions * roundUpTo(channels, PANEL) * (channelCost + COST.finish),
       bind(): Step {
         const product: Product = {
@@ -140,14 +136,13 @@ function emitPass(assembler: Assembler, layer: Layer, geometry: Geometry, pass: 
           addend: addend ? addend.address + 4 * first : 0,
           output: output.slot.address + (output.grid ? 2 : 4) * first,
           outputStride: layer.channels,
-          carry: 0,
+          list,
           toCodes,
           lower,
           upper,
         };
-        writeProduct(arena, address, product);
-        const step: Step = (count) => kernel(address, count * positions);
-        return bytes?.bind(product, step) ?? step;
+        arena.write(address, PRODUCT, product);
+        return (count) => kernel(address, count * positions);
       },
     });
   }

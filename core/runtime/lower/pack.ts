@@ -1,5 +1,6 @@
+import type { Product } from '#kernels/inference';
 import type { Arena } from '../../../wasm/arena.ts';
-import { PANEL, type Product } from '../../../wasm/product.ts';
+import { PANEL } from '../../../wasm/product.ts';
 import { roundUpTo } from '../../tensor/scalar.ts';
 import type { NumericArray } from '../../tensor/tensor.ts';
 import type { Geometry } from './geometry.ts';
