@@ -44,7 +44,7 @@ async function loadLiteRt() {
   return liteRt;
 }
 
-let loading;
+let loading: Promise<object> | undefined;
 
 /** XNNPACK's time does not depend on the values, so an integer model gets the rows spread over its codes. */
 export async function xnnpack(file: Uint8Array, rows: Float32Array[]) {

@@ -11,7 +11,7 @@ import { compile } from '../../core/runtime/program.ts';
 import { runReference } from '../../core/runtime/reference.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { floatTensor } from '../../core/tensor/tensor.ts';
-import { buildOnnx, node, randomTensor, tensor } from '../support/build-onnx.ts';
+import { buildOnnx, node, tensor } from '../support/build-onnx.ts';
 import { corpusModel, corpusNames, needsCorpus } from '../support/corpus.ts';
 import { oracleOutputs } from '../support/onnx-runtime.ts';
 import { randomNetwork } from '../support/random-network.ts';
