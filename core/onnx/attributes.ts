@@ -13,6 +13,7 @@ interface Values {
   tensor: Tensor;
   floats: number[];
   ints: number[];
+  strings: string[];
   type: DataType;
 }
 
@@ -34,6 +35,11 @@ const CODECS: { [Kind in AttributeKind]: Codec<Values[Kind]> } = {
   tensor: [4, ({ t }) => decodeTensor(t ?? {}), (t) => ({ t: encodeTensor('', t) })],
   floats: [6, ({ floats }) => floats ?? [], (floats) => ({ floats })],
   ints: [7, ({ ints }) => (ints ?? []).map(integerOf), (ints) => ({ ints })],
+  strings: [
+    8,
+    ({ strings }) => (strings ?? []).map((s) => new TextDecoder().decode(Uint8Array.from(s))),
+    (strings) => ({ strings: strings.map((s) => new TextEncoder().encode(s)) }),
+  ],
   type: [2, ({ i }) => workingType(importedType(integerOf(i))), (type) => ({ i: ELEMENT_TYPES[type].code })],
 };
 

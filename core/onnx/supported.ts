@@ -3,6 +3,7 @@ import { OPERATORS } from '../ops/table.ts';
 import type { Converter } from './conversion.ts';
 import { ATTENTION_CONVERTERS } from './convert-attention.ts';
 import { ML_CONVERTERS } from './convert-ml.ts';
+import { RECURRENT_CONVERTERS } from './convert-recurrent.ts';
 import { RESIZE_CONVERTERS } from './convert-resize.ts';
 import { STANDARD_CONVERTERS } from './convert-standard.ts';
 import { WRAPPING_OPERATORS } from './shell.ts';
@@ -17,6 +18,7 @@ export const CONVERTERS: ReadonlyMap<string, Converter> = new Map([
     ...STANDARD_CONVERTERS,
     ...ATTENTION_CONVERTERS,
     ...ML_CONVERTERS,
+    ...RECURRENT_CONVERTERS,
     ...RESIZE_CONVERTERS,
   }),
 ]);

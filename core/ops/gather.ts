@@ -18,13 +18,15 @@ import {
   describe,
   inputOf,
   numberAttribute,
+  optionalList,
+  resolveAxis,
   typeOf,
 } from './call.ts';
 import type { Call, Operator } from './operator.ts';
 import { forEachRun } from './strided.ts';
 
 /** Indices may come from a row, as token ids do, so they are checked on every run. */
-function resolveIndex(index: number, extent: number): number {
+export function resolveIndex(index: number, extent: number): number {
   if (Number.isInteger(index) && index >= -extent && index < extent)
     return index < 0 ? index + extent : index;
   throw new SurequantError(
@@ -150,4 +152,35 @@ const ScatterND: Operator = {
   copiesFrom: () => [0, 2],
 };
 
-export const GATHER: Record<string, Operator> = { Gather, GatherElements, GatherND, ScatterND };
+/** The depth of a OneHot, and the place of its new axis. */
+function hotAxisOf(call: Call): [depth: number, axis: number] {
+  const depths = optionalList(call, 1) ?? [];
+  check(depths.length === 1 && depths[0] >= 1, 'its depth must be one positive number');
+  const axis = resolveAxis(numberAttribute(call.attributes, 'axis', -1), inputOf(call, 0).shape.length + 1);
+  return [Math.trunc(depths[0]), axis];
+}
+
+const OneHot: Operator = {
+  arity: [3, 3],
+  attributes: { axis: 'int' },
+  infer(call) {
+    const [indices, , values] = allInputs(call);
+    check(sizeOf(values.shape) === 2, 'its values must be a pair');
+    const [depth, axis] = hotAxisOf(call);
+    return [{ type: values.type, shape: indices.shape.toSpliced(axis, 0, depth) }];
+  },
+  forward(call, [output]) {
+    const [{ data: indices }, , values] = allInputs(call);
+    const [, depth, inner] = around(output.shape, hotAxisOf(call)[1]);
+    output.data.fill(values.data[0]);
+    for (let i = 0; i < indices.length; i++) {
+      // Unlike a Gather, it takes an index out of range: nothing is hot then.
+      const index = Math.trunc(indices[i]);
+      if (!(index >= -depth && index < depth)) continue;
+      const hot = (index + depth) % depth;
+      output.data[(Math.floor(i / inner) * depth + hot) * inner + (i % inner)] = values.data[1];
+    }
+  },
+};
+
+export const GATHER: Record<string, Operator> = { Gather, GatherElements, GatherND, OneHot, ScatterND };

@@ -4,7 +4,7 @@ export type Attribute = number | string | readonly number[] | readonly string[] 
 export type Attributes = Readonly<Record<string, Attribute | undefined>>;
 
 /** A `type` attribute holds the name of a `DataType`. */
-export type AttributeKind = 'int' | 'float' | 'string' | 'ints' | 'floats' | 'tensor' | 'type';
+export type AttributeKind = 'int' | 'float' | 'string' | 'ints' | 'floats' | 'strings' | 'tensor' | 'type';
 
 /** An input as it is known before a run: `data` is there when it is a constant. */
 export interface Known extends TensorType {

@@ -13,6 +13,7 @@ import { NORMALIZATION } from './normalization.ts';
 import type { Operator } from './operator.ts';
 import { PADDING } from './padding.ts';
 import { POOLING } from './pooling.ts';
+import { RECURRENT } from './recurrent.ts';
 import { REDUCTION } from './reduction.ts';
 import { RESHAPING } from './reshaping.ts';
 import { RESIZE } from './resize.ts';
@@ -34,6 +35,7 @@ export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     ...NORMALIZATION,
     ...PADDING,
     ...POOLING,
+    ...RECURRENT,
     ...REDUCTION,
     ...RESHAPING,
     ...RESIZE,

@@ -22,7 +22,7 @@ test('constants are folded, dead nodes dropped, and the rest put in order and na
         node('Constant', [], 'two', { value_float: 2 }),
         node('Mul', ['w', 'two'], 'doubled'),
         node('Add', ['x', 'doubled'], 'sum', { name: 'twin' }),
-        node('LSTM', ['x'], 'unread'),
+        node('Loop', ['x'], 'unread'),
         node('Neg', ['positive'], 'negative'),
         node('Identity', ['negative'], 'y'),
       ],
@@ -227,14 +227,14 @@ test('a file that is not a whole model is refused', () => {
 
 test('every unsupported operator is named at once, and a quantized model is told so', () => {
   const nodes = [
-    node('LSTM', ['x'], 'a'),
+    node('Loop', ['x'], 'a'),
     node('com.example.Magic', ['a'], 'b'),
     node('constructor', ['b'], 'c'),
     node('Dense', ['c'], 'y'),
   ];
-  refuses(modelOf(nodes), 'unsupported_operator', /Dense, LSTM, com.example.Magic, constructor\./);
+  refuses(modelOf(nodes), 'unsupported_operator', /Dense, Loop, com.example.Magic, constructor\./);
   refuses(
-    modelOf([node('QuantizeLinear', ['x', 'x'], 'q'), node('LSTM', ['q'], 'y')]),
+    modelOf([node('QuantizeLinear', ['x', 'x'], 'q'), node('Loop', ['q'], 'y')]),
     'invalid_model',
     /already quantized/,
   );
