@@ -1,7 +1,7 @@
 import type { Statistics } from '../calibration/statistics.ts';
 import { required } from '../errors.ts';
 import { shapeOf } from '../graph/call.ts';
-import { type Layer, layersOf, withLayers } from '../graph/layer.ts';
+import { type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { QuantizedWeights } from '../grids/grid.ts';
@@ -10,6 +10,7 @@ import type { Ref, Store } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import { SCALAR_WORK, type Task } from '../tasks/task.ts';
 import { meanPerWeight } from './bias-correction.ts';
+import { type LayerResult, mergeResults } from './merge.ts';
 
 /** All that a shard loads to work on one layer. */
 export interface LayerWork {
@@ -27,21 +28,12 @@ export interface LayerParams {
   readonly setting: LayerSetting;
 }
 
-/** What is left out stays as it was. */
-export interface LayerResult {
-  readonly name: string;
-  readonly weights?: QuantizedWeights;
-  readonly bias?: Float32Array;
-  /** Goes to the report, as JSON. */
-  readonly finding?: Readonly<Record<string, unknown>>;
-}
-
-interface Source {
+export interface LayerSource {
   readonly model: Ref<Model>;
   readonly statistics?: Ref<Statistics>;
 }
 
-export const splitLayers: Task<Source, ReadonlyMap<string, Ref<LayerWork>>> = {
+export const splitLayers: Task<LayerSource, ReadonlyMap<string, Ref<LayerWork>>> = {
   kind: 'split-layers',
   async step(source, { store }) {
     const model = await store.load(source.model);
@@ -62,39 +54,10 @@ export async function loadLayer(store: Store, { layers, setting }: LayerParams):
   return store.load(required((await store.load(layers)).get(setting.name), `layer ${setting.name}`));
 }
 
-interface MergeParams {
-  readonly model: Ref<Model>;
-  readonly results: readonly Ref<LayerResult>[];
-  /** The report's section for the layers' findings. */
-  readonly section: string;
-}
-
-export const mergeLayers: Task<MergeParams, Model> = {
-  kind: 'merge-layers',
-  async step({ model: source, results, section }, { store }) {
-    const model = await store.load(source);
-    const layers = new Map(layersOf(model.graph).map((layer) => [layer.name, layer]));
-    const weights = new Map(model.weights);
-    const floatBiases = new Map(model.floatBiases);
-    const found: Record<string, unknown>[] = [];
-    for (const ref of results) {
-      const { name, weights: quantized, bias, finding } = await store.load(ref);
-      if (quantized) weights.set(name, quantized);
-      const layer = required(layers.get(name), `layer ${name}`);
-      if (bias && !floatBiases.has(name)) floatBiases.set(name, layer.bias);
-      if (bias) layers.set(name, { ...layer, bias });
-      if (finding) found.push({ layer: name, ...finding });
-    }
-    const findings = found.length > 0 ? { ...model.findings, [section]: found } : model.findings;
-    const graph = withLayers(model.graph, layers.values());
-    return { result: { ...model, graph, weights, floatBiases, findings } };
-  },
-};
-
 /** Runs `task` on each layer whose weights are to be quantized, side by side, and merges the results. */
 export function planPerLayer<Extra extends object, State>(
   plan: Plan,
-  source: Source,
+  source: LayerSource,
   job: RungJob,
   task: Task<LayerParams & Extra, LayerResult, State>,
   extra: NoInfer<Extra>,
@@ -112,7 +75,7 @@ export function planPerLayer<Extra extends object, State>(
       ),
     );
   return plan.add(
-    mergeLayers,
+    mergeResults,
     { model: source.model, results, section: task.kind },
     { label: 'Join layers', work },
   );

@@ -2,7 +2,8 @@ import { scaleIndexer } from '../grids/integer.ts';
 import type { Task } from '../tasks/task.ts';
 import { clamp, roundToEven } from '../tensor/scalar.ts';
 import { correctBias } from './bias-correction.ts';
-import { type LayerParams, type LayerResult, loadLayer } from './per-layer.ts';
+import type { LayerResult } from './merge.ts';
+import { type LayerParams, loadLayer } from './per-layer.ts';
 
 /** The scales tried for each channel, and the most that one differs from the first rounding's. */
 const CANDIDATES = 16;

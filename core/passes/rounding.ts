@@ -5,7 +5,8 @@ import { GRANULARITIES, quantizeWeights } from '../grids/integer.ts';
 import type { Task } from '../tasks/task.ts';
 import { clamp } from '../tensor/scalar.ts';
 import { correctBias } from './bias-correction.ts';
-import { type LayerParams, type LayerResult, loadLayer } from './per-layer.ts';
+import type { LayerResult } from './merge.ts';
+import { type LayerParams, loadLayer } from './per-layer.ts';
 import { searchScales } from './scale-search.ts';
 
 /** The options that choose a weight's integer grid. */

@@ -4,7 +4,8 @@ import { collectStatistics } from '../calibration/statistics.ts';
 import type { AnyTask } from '../tasks/task.ts';
 import { balanceChannels } from './balance.ts';
 import { matchMoments } from './match-moments.ts';
-import { mergeLayers, splitLayers } from './per-layer.ts';
+import { mergeResults } from './merge.ts';
+import { splitLayers } from './per-layer.ts';
 import { roundLayer } from './rounding.ts';
 
 /** Open to every method, so that none needs to list them. */
@@ -12,7 +13,7 @@ export const SHARED_TASKS: readonly AnyTask[] = [
   collectStatistics,
   balanceChannels,
   splitLayers,
-  mergeLayers,
+  mergeResults,
   chooseActivationGrids,
   inferStatistics,
   matchMoments,

@@ -2,6 +2,7 @@ import { loadRows } from '../data/dataset.ts';
 import type { Dataset } from '../data/rows.ts';
 import { typeOf } from '../graph/call.ts';
 import type { Grid } from '../grids/grid.ts';
+import { layerResultsOf, type ShardResult, withResults } from '../passes/merge.ts';
 import { Network } from '../runtime/gradients/network.ts';
 import { quantizersFor } from '../runtime/gradients/quantizers.ts';
 import { Workspace } from '../runtime/gradients/workspace.ts';
@@ -19,7 +20,6 @@ import {
   loadChunks,
   packChunk,
 } from './cache.ts';
-import { type Learned, withLearned } from './learned.ts';
 import type { Piece } from './pieces.ts';
 
 interface InputParams extends Chunking {
@@ -55,9 +55,8 @@ export function gridsOf(piece: Piece, floatInputs: boolean): Map<string, Grid> {
 interface AdvanceParams extends Chunking {
   readonly piece: Ref<Piece>;
   readonly cache: Ref<Cache>;
-  /** Otherwise the float model runs, and its target is kept too. */
-  readonly quantized: boolean;
-  readonly learned?: Ref<Learned>;
+  /** What was found for the piece. Left out, the float model runs, and its targets are kept too. */
+  readonly results?: readonly Ref<ShardResult>[];
 }
 
 /** Runs a piece over a cache, giving the cache that the next piece reads. */
@@ -66,14 +65,17 @@ export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
   async step(params, context, state) {
     const { store } = context;
     const { network, inputs, cache, rows, carried } = await context.cached('network', async () => {
-      const stored = await store.load(params.piece);
-      const piece = params.learned ? withLearned(stored, await store.load(params.learned)) : stored;
+      const results = params.results && (await Promise.all(params.results.map((ref) => store.load(ref))));
+      const piece = withResults(await store.load(params.piece), results ?? []);
       const cache = await store.load(params.cache);
-      const wanted = params.quantized ? piece.live : [...new Set([...piece.live, piece.target])];
+      const wanted = results
+        ? piece.live
+        : [...new Set([...piece.live, piece.target, ...(piece.otherTargets ?? [])])];
       const outputs = wanted.filter((value) => !cache.has(value));
       const workspace = new Workspace();
-      const graph = params.quantized ? withDequantized(piece.graph, piece.weights) : piece.graph;
-      const quantizers = params.quantized ? quantizersFor(workspace, gridsOf(piece, false)) : undefined;
+      const factors = new Map(results?.flatMap(layerResultsOf).map((own) => [own.name, own.columnFactors]));
+      const graph = results ? withDequantized(piece.graph, piece.weights, factors) : piece.graph;
+      const quantizers = results ? quantizersFor(workspace, gridsOf(piece, false)) : undefined;
       const network = new Network(workspace, graph, { inputs: piece.inputs, outputs, quantizers });
       const rows = outputs.map((value) => ({
         value,

@@ -5,7 +5,7 @@ import { Padding } from '../runtime/gradients/convolution.ts';
 import { Network } from '../runtime/gradients/network.ts';
 import { inputPatches } from '../runtime/gradients/patches.ts';
 import { quantizersFor } from '../runtime/gradients/quantizers.ts';
-import { geometryOf } from '../runtime/gradients/rules/layer.ts';
+import { convolutionOf } from '../runtime/gradients/rules/layer.ts';
 import { type Run, Runs } from '../runtime/gradients/runs.ts';
 import { type Vector, Workspace } from '../runtime/gradients/workspace.ts';
 import type { Ref } from '../store/store.ts';
@@ -24,6 +24,8 @@ import {
 import { inputsOfTarget } from './direct-loss.ts';
 import type { ReconstructionLoss } from './objective.ts';
 import type { Piece } from './pieces.ts';
+
+export const WIDEST_GRAM = 1536;
 
 /**
  * E[v vᵀ] over all rows and positions, where v is a patch x̂ of the layer's input, then the error r
@@ -105,7 +107,7 @@ class GramSums {
       capacity: 1,
     });
     const [x, y] = [network.output(layer.input), network.output(layer.output)];
-    const { window, inputs, outputs } = geometryOf(
+    const { window, inputs, outputs } = convolutionOf(
       node,
       shapeOf(piece.graph, layer.input),
       layer.weight.shape,

@@ -1,3 +1,4 @@
+import type { UnitResult } from '../passes/merge.ts';
 import { type TrainerState, trainStep } from '../runtime/gradients/trainer.ts';
 import { Workspace } from '../runtime/gradients/workspace.ts';
 import type { Ref } from '../store/store.ts';
@@ -6,7 +7,6 @@ import { gridsOf } from './advance.ts';
 import type { Cache, Chunking } from './cache.ts';
 import { directLoss } from './direct-loss.ts';
 import { type Gram, gramLoss } from './gram.ts';
-import type { Learned } from './learned.ts';
 import { type Learning, learnableLayers, roundingObjective } from './objective.ts';
 import type { Piece } from './pieces.ts';
 
@@ -25,7 +25,7 @@ export interface UnitParams extends Chunking {
 }
 
 /** Learns one piece's roundings, from its Gram matrix or from the caches. */
-export const learnUnit: Task<UnitParams, Learned, TrainerState> = {
+export const learnUnit: Task<UnitParams, UnitResult, TrainerState> = {
   kind: 'reconstruction.learn',
   step: ({ layers, learning, source, chunks, chunkRows, ...params }, context, state) =>
     trainStep(context, state, async () => {

@@ -1,4 +1,5 @@
 import { type Layer, layersOf } from '../graph/layer.ts';
+import type { UnitResult } from '../passes/merge.ts';
 import { adam, cosineRate } from '../runtime/gradients/optimizers.ts';
 import { IntegerQuantizer, learnedGrid, type Quantizer } from '../runtime/gradients/quantizers.ts';
 import { type Annealing, penaltySchedule, UNANNEALED } from '../runtime/gradients/rounding.ts';
@@ -6,7 +7,6 @@ import type { Objective } from '../runtime/gradients/trainer.ts';
 import type { Workspace } from '../runtime/gradients/workspace.ts';
 import { Random } from '../tensor/random.ts';
 import type { Draw } from '../training/window.ts';
-import type { Learned } from './learned.ts';
 import type { Piece } from './pieces.ts';
 import { RoundedLayer, type RoundingForm, type Seen } from './rounded-layer.ts';
 
@@ -58,7 +58,7 @@ export function roundingObjective(
   names: readonly string[],
   loss: ReconstructionLoss,
   learning: Learning,
-): Objective<Learned> {
+): Objective<UnitResult> {
   const { iterations, seed, form, dropping } = learning;
   const layers = learnableLayers(piece, names).flatMap((layer) => {
     const nearest = piece.weights.get(layer.name);
@@ -75,7 +75,8 @@ export function roundingObjective(
   const steps = learnedSteps
     .map(([, quantizer]) => quantizer)
     .filter((quantizer) => quantizer instanceof IntegerQuantizer);
-  const [penalties, nearestLoss] = [workspace.vector(layers.length), workspace.vector(1)];
+  const penalties = workspace.vector(layers.length);
+  const record = { nearestLoss: 0 };
 
   const annealingOf = (layer: number, fraction: number): Annealing =>
     form === 'rectified'
@@ -103,7 +104,7 @@ export function roundingObjective(
       layer.forward(UNANNEALED);
     }
     for (const layer of layers) layer.show(layer.nearest);
-    nearestLoss.values[0] = await probe();
+    record.nearestLoss = Math.fround(await probe());
   };
 
   return {
@@ -121,7 +122,8 @@ export function roundingObjective(
         cosineRate(learning.stepRate),
       ),
     ],
-    kept: [penalties, nearestLoss],
+    kept: [penalties],
+    record,
     async evaluate(iteration) {
       const { index, fraction, random } = iteration;
       if (index === 0) await calibrate();
@@ -141,11 +143,10 @@ export function roundingObjective(
       const softLoss = await probe();
       const hardened = layers.map((layer) => ({ name: layer.layer.name, ...layer.harden() }));
       for (const [i, layer] of layers.entries()) layer.show(hardened[i].weights);
-      const [before, after] = [nearestLoss.values[0], await probe()];
+      const [before, after] = [record.nearestLoss, await probe()];
       const [won, grids] = after < before ? [hardened, learnedSteps] : [[], []];
       return {
-        weights: new Map(won.map(({ name, weights }) => [name, weights])),
-        biases: new Map(won.map(({ name, bias }) => [name, bias])),
+        layers: won,
         activations: new Map(
           grids.flatMap(([value, quantizer]) => {
             const grid = piece.activations.get(value);

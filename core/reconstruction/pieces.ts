@@ -1,8 +1,11 @@
+import { shapeOf } from '../graph/call.ts';
 import type { Node } from '../graph/graph.ts';
+import type { Layer } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { keepOnly } from '../graph/wiring.ts';
+import { sizeOf } from '../tensor/tensor.ts';
 import { type UnitSize, unitsOf } from './units.ts';
 
 /** All that a shard loads of a model to reconstruct one unit. */
@@ -13,6 +16,8 @@ export interface Piece extends Pick<Model, 'weights' | 'activations'> {
   /** The values that come from earlier pieces, or from the rows. */
   readonly inputs: readonly string[];
   readonly target: string;
+  /** Of the further layers in a group that read one value. */
+  readonly otherTargets?: readonly string[];
   /** The values that later pieces read, whichever piece made them. */
   readonly live: readonly string[];
 }
@@ -20,6 +25,11 @@ export interface Piece extends Pick<Model, 'weights' | 'activations'> {
 /** The model's graph for one row, up to its logits. */
 export function graphToLogits(model: Model): StaticGraph {
   return keepOnly(staticGraphOf(model), [model.signature.logits]);
+}
+
+/** Multiply-adds for one row. */
+export function layerWork({ graph }: Pick<Piece, 'graph'>, { output, fanIn }: Layer): number {
+  return sizeOf(shapeOf(graph, output)) * fanIn;
 }
 
 export function piecesOf(model: Model, size: UnitSize): Piece[] {

@@ -4,7 +4,7 @@ import { dequantize } from '../grids/weights.ts';
 import {
   type Annealing,
   binaryRounding,
-  type Rounding,
+  type SoftRounding,
   wideRounding,
 } from '../runtime/gradients/rounding.ts';
 import type { Parameter, Workspace } from '../runtime/gradients/workspace.ts';
@@ -21,7 +21,7 @@ export interface Seen {
 export class RoundedLayer {
   readonly layer: Layer;
   readonly nearest: IntegerWeights;
-  readonly rounding: Rounding;
+  readonly rounding: SoftRounding;
   /** Per channel, the logarithm of its scale's growth; then its bias's change, in lengths of its filter. */
   readonly refit: Parameter;
   readonly #seen: Seen;

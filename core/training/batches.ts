@@ -1,7 +1,6 @@
 import { loadRows } from '../data/dataset.ts';
 import type { Dataset, Rows } from '../data/rows.ts';
 import type { Signature } from '../graph/model.ts';
-import type { StaticGraph } from '../graph/specialize.ts';
 import type { Network } from '../runtime/gradients/network.ts';
 import type { Store } from '../store/store.ts';
 import type { Random } from '../tensor/random.ts';
@@ -37,16 +36,32 @@ export function sampleAt({ count, values, labels }: Rows, row: number): Sample {
   return { values: partOf(values), labels: labels && partOf(labels) };
 }
 
-/** Writes rows into the inputs of a network over a whole graph. */
-export function feed(network: Network, graph: StaticGraph, samples: readonly Sample[]): void {
-  let start = 0;
-  for (const { name } of graph.inputs) {
-    const { value, stride } = network.input(name);
-    for (const [row, { values }] of samples.entries()) {
-      value.values.set(values.subarray(start, start + stride), row * stride);
+export function samplesOf(rows: Rows): Sample[] {
+  return Array.from({ length: rows.count }, (_, row) => sampleAt(rows, row));
+}
+
+/**
+ * Runs whole-model networks of one capacity forward over a batch, a micro-batch at a time, and sums what
+ * `visit` returns for each. `visit` reads their outputs, and calls `backward` when it wants gradients.
+ */
+export function runBatch(
+  networks: readonly Network[],
+  batch: readonly Sample[],
+  visit: (count: number, samples: readonly Sample[], index: number) => number,
+): number {
+  return microBatches(batch, networks[0].capacity).reduce((sum, samples, index) => {
+    for (const network of networks) {
+      let start = 0;
+      for (const name of network.inputs) {
+        const { value, stride } = network.input(name);
+        for (const [row, { values }] of samples.entries())
+          value.values.set(values.subarray(start, start + stride), row * stride);
+        start += stride;
+      }
+      network.forward(samples.length);
     }
-    start += stride;
-  }
+    return sum + visit(samples.length, samples, index);
+  }, 0);
 }
 
 /** Cuts a batch into the parts that a network takes at once. */

@@ -1,6 +1,6 @@
 import type { Signature } from '../graph/model.ts';
 import { divergenceLoss, probabilitiesOf } from '../runtime/gradients/losses.ts';
-import type { Slot } from '../runtime/gradients/tape.ts';
+import type { TapeValue } from '../runtime/gradients/tape.ts';
 
 /** How a network's logits are read as class probabilities. */
 export class Scores {
@@ -18,13 +18,13 @@ export class Scores {
   }
 
   /** Adds the gradient of `factor` · Σ over rows of the mean KL over positions from the teacher's logits. */
-  divergence(logits: Slot, teacher: Float32Array, count: number, factor: number): number {
+  divergence(logits: TapeValue, teacher: Float32Array, count: number, factor: number): number {
     const targets = this.probabilities(teacher.subarray(0, count * logits.stride));
     return divergenceLoss(logits, targets, this.#scores, (factor * this.#scores) / logits.stride, this.#sign);
   }
 
   /** The same from one row's labels, which belong to its last positions. */
-  crossEntropy(logits: Slot, row: number, labels: Int32Array, factor: number): number {
+  crossEntropy(logits: TapeValue, row: number, labels: Int32Array, factor: number): number {
     const classes = Math.max(this.#scores, 2);
     const targets = new Float64Array(labels.length * classes);
     for (const [position, label] of labels.entries()) targets[position * classes + label] = 1;

@@ -10,10 +10,14 @@ import { floatTensor } from '../tensor/tensor.ts';
 export function withDequantized(
   graph: StaticGraph,
   weights: ReadonlyMap<string, QuantizedWeights>,
+  columnFactors?: ReadonlyMap<string, Float32Array | undefined>,
 ): StaticGraph {
   const layers = layersOf(graph).flatMap((layer) => {
     const quantized = weights.get(layer.name);
-    return quantized ? [{ ...layer, weight: floatTensor(layer.weight.shape, dequantize(quantized)) }] : [];
+    if (!quantized) return [];
+    const [values, factors] = [dequantize(quantized), columnFactors?.get(layer.name)];
+    for (let i = 0; factors && i < values.length; i++) values[i] *= factors[i % layer.fanIn];
+    return [{ ...layer, weight: floatTensor(layer.weight.shape, values) }];
   });
   return withLayers(graph, layers);
 }

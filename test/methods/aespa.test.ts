@@ -10,7 +10,7 @@ import { foldFor } from '../../core/methods/aespa/fold.ts';
 import { TraceLoss } from '../../core/methods/aespa/loss.ts';
 import { roundWithFeedback } from '../../core/methods/aespa/optq.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
-import { groupsOf } from '../../core/reconstruction/sequential/groups.ts';
+import { groupsOf } from '../../core/reconstruction/groups.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { keysIn } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';

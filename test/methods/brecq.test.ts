@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { layersOf } from '../../core/graph/layer.ts';
 import { brecq } from '../../core/methods/brecq/brecq.ts';
-import { costOf, geneticSearch } from '../../core/methods/brecq/genetic.ts';
 import { blockLoss } from '../../core/methods/brecq/sensitivity.ts';
 import { nearest } from '../../core/methods/nearest.ts';
+import { costOf, geneticSearch } from '../../core/methods/widths/genetic.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { learn, logitError, offsetsFromFloor, smallResNet } from '../support/learning.ts';
 
@@ -59,7 +59,7 @@ test('blocks wait for one another, unless the parallel variant is asked for', as
     let records = [];
     await run(brecq, 4, { iterations: 1, parallel }, { onStep: (schedule) => (records = schedule.records) });
     const afterLearning = records.filter(
-      ({ kind, params }) => kind === 'reconstruction.advance' && params.learned,
+      ({ kind, params }) => kind === 'reconstruction.advance' && params.results?.length > 0,
     );
     assert.equal(afterLearning.length, waiting);
   }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { spectralBound } from '../../core/methods/rex/bound.ts';
+import { schattenBound } from '../../core/methods/rex/bound.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { runJob } from '../support/job.ts';
 import { convNetwork, denseNetwork, quantizeNetwork, randomChannels } from '../support/networks.ts';
@@ -17,7 +17,7 @@ test('the spectral bound lies just above the largest singular value', () => {
   for (let trial = 0; trial < 20; trial++) {
     const singular = draw(8, () => random.between(0, 3));
     const matrix = draw(8 * 16, (_, i) => (singular[i >> 4] * sign(i >> 4, i % 16)) / 4);
-    const ratio = spectralBound(matrix, 8) / Math.max(...singular);
+    const ratio = schattenBound(matrix, 8) / Math.max(...singular);
     assert.ok(ratio >= 1 - 1e-6 && ratio < 1.07, String(ratio));
   }
 });

@@ -8,7 +8,7 @@ import {
   inverseChoices,
   paretoFrontier,
   randomChoices,
-} from '../../core/methods/zeroq/frontier.ts';
+} from '../../core/methods/widths/frontier.ts';
 import { statisticsLoss } from '../../core/methods/zeroq/statistics-loss.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';

@@ -5,7 +5,7 @@ import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { gramWidth } from '../../reconstruction/gram.ts';
-import { groupsOf, hasGram } from '../../reconstruction/sequential/groups.ts';
+import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
 import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
@@ -79,7 +79,7 @@ function planSequence(
       section,
       attention,
       rounds,
-      posing: { damping, correctBias, compensate },
+      lossSettings: { damping, correctBias, compensate },
       solving: { damping, reorder, feedback: settings.optq, iterations, rate, penalty },
     },
     { label: `Quantize by ${section}`, work },

@@ -7,16 +7,16 @@ import { Wiring } from '../../graph/wiring.ts';
 import { sameShape, sizeOf } from '../../tensor/tensor.ts';
 
 /** One input of an attention's two products, and the layer that it is computed from alone. */
-export interface Operand {
+export interface AttentionOperand {
   readonly value: string;
   readonly layer: string;
 }
 
 /** softmax(queries · keys) · values, with heads along the leading axes and the keys transposed. */
 export interface Attention {
-  readonly queries: Operand;
-  readonly keys: Operand;
-  readonly values: Operand;
+  readonly queries: AttentionOperand;
+  readonly keys: AttentionOperand;
+  readonly values: AttentionOperand;
   readonly scores: string;
   /** After any mask. */
   readonly probabilities: string;
@@ -42,7 +42,7 @@ export function attentionsOf(graph: StaticGraph): Attention[] {
     const passes = node && (RESHAPES.has(node.op) || ['Where', 'Mul', 'Cast'].includes(node.op));
     return passes && size(node.outputs[0]) === size(value) ? productAfter(node.outputs[0]) : undefined;
   };
-  const operandOf = (value: string): Operand | undefined => {
+  const operandOf = (value: string): AttentionOperand | undefined => {
     const reached = new Set([value]);
     const layers: string[] = [];
     for (const name of reached) {

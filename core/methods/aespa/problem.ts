@@ -8,7 +8,7 @@ import { floatTensor } from '../../tensor/tensor.ts';
 import type { HeadStatistics } from './statistics.ts';
 
 /** Some consecutive rows ΔW of a layer's error cost tr(left · ΔW · hessian · ΔWᵀ). */
-export interface Term {
+export interface LossTerm {
   readonly role: HeadStatistics['role'] | 'layer';
   readonly first: number;
   readonly count: number;
@@ -23,10 +23,10 @@ export interface Term {
 export interface Problem {
   readonly layer: Layer;
   readonly bits: number;
-  readonly terms: readonly Term[];
+  readonly terms: readonly LossTerm[];
 }
 
-export interface Posing {
+export interface LossSettings {
   readonly correctBias: boolean;
   /** Aims at the float model's outputs, so that a layer makes up for the errors before it. */
   readonly compensate: boolean;
@@ -61,7 +61,7 @@ function momentsOf(
   width: number,
   side: number,
   centres: boolean,
-): Pick<Term, 'hessian' | 'mean'> {
+): Pick<LossTerm, 'hessian' | 'mean'> {
   const samples = moments[width * width - 1];
   const mean = new Float32Array(side).map((_, i) =>
     centres ? moments[(width - 1) * width + i] / samples : 0,
@@ -77,16 +77,16 @@ function momentsOf(
 function refitted(
   layer: Layer,
   gram: Gram,
-  { hessian, mean }: Pick<Term, 'hessian' | 'mean'>,
-  posing: Posing,
+  { hessian, mean }: Pick<LossTerm, 'hessian' | 'mean'>,
+  lossSettings: LossSettings,
 ): Layer {
   const { fanIn, channels } = layer;
   const width = gramWidth(layer);
-  const factor = dampedFactor(hessian, fanIn, posing.damping);
+  const factor = dampedFactor(hessian, fanIn, lossSettings.damping);
   const [data, bias] = [layer.weight.data.slice(), layer.bias.slice()];
   for (let channel = 0; channel < channels; channel++) {
     const errors = gram.subarray((fanIn + channel) * width, (fanIn + channel + 1) * width);
-    const meanError = posing.correctBias ? errors[width - 1] : 0;
+    const meanError = lossSettings.correctBias ? errors[width - 1] : 0;
     const excess = choleskySolve(
       factor,
       Float64Array.from(mean, (centre, i) => errors[i] - meanError * centre),
@@ -98,7 +98,7 @@ function refitted(
 }
 
 /** Scales a term so that equal relative errors cost each row alike, whichever projection it is in. */
-function normalized(term: Term, { weight, fanIn }: Layer): Term {
+function normalized(term: LossTerm, { weight, fanIn }: Layer): LossTerm {
   const { first, count, hessian, left } = term;
   const energy = weight.data
     .subarray(first * fanIn, (first + count) * fanIn)
@@ -112,7 +112,7 @@ function normalized(term: Term, { weight, fanIn }: Layer): Term {
   };
 }
 
-interface Params extends Posing {
+interface Params extends LossSettings {
   readonly layer: Ref<Layer>;
   readonly bits: number;
   readonly gram: Ref<Gram>;
@@ -132,7 +132,7 @@ export const poseProblem: Task<Params, Problem> = {
       .filter((head) => head.layer === layer.name)
       .sort((a, b) => a.first - b.first);
 
-    const terms: Term[] = [];
+    const terms: LossTerm[] = [];
     let covered = 0;
     const coverUpTo = (row: number): void => {
       if (row > covered) terms.push({ role: 'layer', first: covered, count: row - covered, ...own });

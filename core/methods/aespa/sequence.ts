@@ -3,10 +3,10 @@ import type { Dataset } from '../../data/rows.ts';
 import { type Layer, layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
-import { mergeLayers } from '../../passes/per-layer.ts';
-import { groupsOf, hasGram } from '../../reconstruction/sequential/groups.ts';
-import { planRoundAlone, roundAlone } from '../../reconstruction/sequential/round.ts';
-import { type Compressed, WALK_TASKS, Walk } from '../../reconstruction/sequential/walk.ts';
+import { type LayerResult, mergeResults } from '../../passes/merge.ts';
+import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
+import { planRoundAlone, roundAlone } from '../../reconstruction/round-alone.ts';
+import { WALK_TASKS, Walk } from '../../reconstruction/walk.ts';
 import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
@@ -14,8 +14,8 @@ import { type AnyTask, SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { foldFactors } from './apply-fold.ts';
 import { attentionsOf } from './attention.ts';
 import { type Fold, foldFor } from './fold.ts';
-import { type Posing, poseProblem } from './problem.ts';
-import { type Solving, solveProblem, WEIGHT_WORK } from './solve.ts';
+import { type LossSettings, poseProblem } from './problem.ts';
+import { ROUNDING_WORK, type Solving, solveProblem } from './solve.ts';
 import { collectHeadStatistics } from './statistics.ts';
 import { CLIPPING_TRIALS, fitSteps, type Steps } from './z-fold.ts';
 
@@ -30,7 +30,7 @@ export interface Sequence {
   readonly attention: boolean;
   /** Of Z-Fold; at 0 the columns get no factors. */
   readonly rounds: number;
-  readonly posing: Posing;
+  readonly lossSettings: LossSettings;
   readonly solving: Solving;
 }
 
@@ -46,7 +46,7 @@ export function searchWork({ channels, fanIn }: Size, rounds: number): number {
 export function solvingWork({ channels, fanIn }: Size, iterations: number): number {
   return (
     (SCALAR_WORK * fanIn * fanIn * (fanIn / 3 + channels)) / 2 +
-    iterations * channels * fanIn * (fanIn + WEIGHT_WORK)
+    iterations * channels * fanIn * (fanIn + ROUNDING_WORK)
   );
 }
 
@@ -70,7 +70,7 @@ const foldAll: Task<FoldParams, Model> = {
 /** Plans the groups in order, each on its quantized predecessors' outputs, and their layers side by side. */
 export const quantizeInSequence: Task<Sequence, Model> = {
   kind: 'aespa',
-  async step({ data, rows, section, posing, solving, rounds, ...params }, { store }) {
+  async step({ data, rows, section, lossSettings, solving, rounds, ...params }, { store }) {
     const model = await store.load(params.model);
     requireUnquantized(model, section);
     const groups = groupsOf(model);
@@ -79,23 +79,22 @@ export const quantizeInSequence: Task<Sequence, Model> = {
     const widths = new Map(params.layers.map(({ name, weightBits }) => [name, weightBits]));
     const bitsOf = ({ name }: Layer): number => widths.get(name) ?? 32;
     const plan = new Plan();
-    const walk = new Walk(plan, store, model, groups, data, rows);
-    const results: Ref<Compressed>[] = [];
+    const walk = await Walk.through(plan, store, model, groups, { data, rows });
+    const results: Ref<LayerResult>[] = [];
     const folds: FoldParams['folds'][number][] = [];
 
-    for (const group of groups) {
-      await walk.enter(group);
+    for (const stop of walk.stops) {
+      const group = stop.piece;
       const layers = layersOf(group.graph).filter((layer) => bitsOf(layer) < 32);
       const solved = layers.filter(hasGram);
-      const found: Ref<Compressed>[] = [];
+      const found: Ref<LayerResult>[] = [];
       for (const layer of layers)
         if (!hasGram(layer)) found.push(await planRoundAlone(plan, store, layer, bitsOf(layer)));
 
-      const piece = await store.save(group);
       const heads = (params.attention ? attentionsOf(group.graph) : []).map((attention) =>
         plan.add(
           collectHeadStatistics,
-          { ...walk.chunking, piece, cache: walk.cache, attention },
+          { ...stop.params, cache: walk.cache, attention },
           {
             label: `Sum the heads of ${attention.queries.layer}`,
             work:
@@ -112,9 +111,13 @@ export const quantizeInSequence: Task<Sequence, Model> = {
       for (const members of fold ? [solved] : solved.map((layer) => [layer])) {
         const problems = [];
         for (const layer of members) {
-          const own = { layer: await store.save(layer), bits: bitsOf(layer), gram: await walk.gram(layer) };
+          const own = {
+            layer: await store.save(layer),
+            bits: bitsOf(layer),
+            gram: await walk.gram(stop, layer),
+          };
           const cost = { label: `Set the loss of ${layer.name}`, work: solvingWork(layer, 0) };
-          problems.push(plan.add(poseProblem, { ...posing, ...own, heads }, cost));
+          problems.push(plan.add(poseProblem, { ...lossSettings, ...own, heads }, cost));
         }
         const ties = fold && (await store.save(fold.ties));
         const work = members.reduce((sum, layer) => sum + searchWork(layer, fold ? rounds : 0), 0);
@@ -135,12 +138,12 @@ export const quantizeInSequence: Task<Sequence, Model> = {
           );
         }
       }
-      await walk.leave(found);
+      walk.pass(stop, found);
       results.push(...found);
     }
 
     const merged = plan.add(
-      mergeLayers,
+      mergeResults,
       { model: params.model, results, section },
       { label: 'Join layers', work: 0 },
     );

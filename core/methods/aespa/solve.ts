@@ -1,7 +1,7 @@
 import type { IntegerWeights } from '../../grids/grid.ts';
 import { dequantize } from '../../grids/weights.ts';
+import type { LayerResult } from '../../passes/merge.ts';
 import { RoundedLayer } from '../../reconstruction/rounded-layer.ts';
-import type { Compressed } from '../../reconstruction/sequential/walk.ts';
 import { adam, cosineRate } from '../../runtime/gradients/optimizers.ts';
 import { penaltySchedule } from '../../runtime/gradients/rounding.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
@@ -15,7 +15,7 @@ import { biasFor, type Problem, rescaled } from './problem.ts';
 import type { Steps } from './z-fold.ts';
 
 /** Softening and updating one weight. */
-export const WEIGHT_WORK = 150;
+export const ROUNDING_WORK = 150;
 /** How far a rounding's logit and a row's log scale can travel, however few iterations there are. */
 const DISTANCE = { logit: 30, scale: 1 };
 
@@ -29,7 +29,7 @@ export interface Solving extends Feedback {
 }
 
 /** AdaRound on the problem's own loss. OPTQ's weights set the floors, but errors count from the target. */
-function objectiveOf(problem: Problem, nearest: IntegerWeights, solving: Solving): Objective<Compressed> {
+function objectiveOf(problem: Problem, nearest: IntegerWeights, solving: Solving): Objective<LayerResult> {
   const { layer, terms } = problem;
   const { iterations } = solving;
   const workspace = new Workspace();
@@ -49,7 +49,7 @@ function objectiveOf(problem: Problem, nearest: IntegerWeights, solving: Solving
   return {
     iterations,
     seed: 0,
-    work: loss.work + WEIGHT_WORK * nearest.codes.length,
+    work: loss.work + ROUNDING_WORK * nearest.codes.length,
     optimizers: [
       adam([rounded.rounding.logits], solving.rate ?? Math.min(DISTANCE.logit / iterations, 0.3)),
       adam([rounded.refit], cosineRate(Math.min(DISTANCE.scale / iterations, 0.01))),
@@ -85,10 +85,10 @@ interface Params {
   readonly solving: Solving;
 }
 
-export const solveProblem: Task<Params, Compressed, TrainerState> = {
+export const solveProblem: Task<Params, LayerResult, TrainerState> = {
   kind: 'aespa.solve',
   step: (params, context, state) =>
-    trainStep<Compressed>(context, state, async () => {
+    trainStep<LayerResult>(context, state, async () => {
       const { factors, grids } = await context.store.load(params.steps);
       const problem = rescaled(await context.store.load(params.problem), factors);
       const objective = objectiveOf(problem, grids[params.index], params.solving);

@@ -8,7 +8,7 @@ import type { Piece } from '../../reconstruction/pieces.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { offsetsOf } from '../../tensor/indices.ts';
-import type { Attention, Operand } from './attention.ts';
+import type { Attention, AttentionOperand } from './attention.ts';
 import { HeadMoments } from './head-moments.ts';
 import { type Head, headsOf, rotateBack } from './heads.ts';
 
@@ -28,9 +28,9 @@ function statisticsOf(graph: StaticGraph, attention: Attention, sums: HeadMoment
   const { queries, keys, values, scores, probabilities } = attention;
   const leading = (value: string): readonly number[] => shapeOf(graph, value).slice(0, -2);
   // Several query heads may share one of keys or values, by broadcasting or by copies.
-  const sharing = ({ value }: Operand, product: string): Int32Array =>
+  const sharing = ({ value }: AttentionOperand, product: string): Int32Array =>
     offsetsOf(leading(product), broadcastStrides(leading(value), leading(product)));
-  const headsFor = (operand: Operand): Head[] => {
+  const headsFor = (operand: AttentionOperand): Head[] => {
     const layer = required(
       layersOf(graph).find(({ name }) => name === operand.layer),
       `layer ${operand.layer}`,

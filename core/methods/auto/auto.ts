@@ -10,11 +10,12 @@ import type { Task } from '../../tasks/task.ts';
 import { optq } from '../aespa/aespa.ts';
 import type { Method } from '../method.ts';
 import { nearest } from '../nearest.ts';
-import { benchBytes, measureTrials } from '../zeroq/divergence.ts';
-import { roundClipped } from '../zeroq/rounding.ts';
+import { roundClipped } from '../widths/rounding.ts';
+import { searchedLayers } from '../widths/space.ts';
+import { measureTrials, trialBytes } from '../widths/trials.ts';
 import { CHOICE_TASKS, choicesFor, choiceWork, planChoice, REASONS } from './choices.ts';
 import { judgeCandidate } from './judge.ts';
-import { planPursuit, pursueGoal, searchedLayers, widthsFor } from './pursue.ts';
+import { planPursuit, pursueGoal, widthsFor } from './pursue.ts';
 import { STORED_BITS } from './strategy.ts';
 
 type Options = ReturnType<typeof nearest.options.parse>;
@@ -74,7 +75,7 @@ export const auto: Method<Options> = {
     const fitting = optq.peakBytes?.(reference, job, optq.options.parse({})) ?? 0;
     return Math.max(
       fitting,
-      job.goal ? benchBytes(job, widthsFor(job.goal).length) : 0,
+      job.goal ? trialBytes(job, widthsFor(job.goal).length) : 0,
       choicesFor(reference, job).includes('brecq') ? learningBytes(reference, 'block') : 0,
     );
   },

@@ -1,6 +1,6 @@
 import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
-import { groupsOf } from '../../reconstruction/sequential/groups.ts';
+import { groupsOf } from '../../reconstruction/groups.ts';
 import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';

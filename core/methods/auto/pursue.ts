@@ -4,14 +4,15 @@ import { planStatistics } from '../../calibration/statistics.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import { required, SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
-import type { Effort, Goal, LayerSetting, RungJob } from '../../rung-job.ts';
+import type { Effort, Goal, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { microBatches } from '../../training/batches.ts';
-import { loadDivergences, planSensitivities } from '../zeroq/divergence.ts';
-import { bestWithin, paretoFrontier } from '../zeroq/frontier.ts';
-import { clippingOptions, planRounding } from '../zeroq/rounding.ts';
+import { bestWithin, paretoFrontier } from '../widths/frontier.ts';
+import { clippingOptions, planVersions } from '../widths/rounding.ts';
+import { costsAt, layersAt, searchedLayers } from '../widths/space.ts';
+import { loadDivergences, planSensitivities } from '../widths/trials.ts';
 import { type Choice, choicesFor, choiceWork, planChoice } from './choices.ts';
 import { accountOf } from './explain.ts';
 import { judgeCandidate, type Verdict } from './judge.ts';
@@ -37,10 +38,6 @@ interface Params {
   readonly trials: readonly Trial[];
 }
 
-export function searchedLayers({ layers }: RungJob): LayerSetting[] {
-  return layers.filter(({ pinned, weightBits }) => !pinned && weightBits < 32);
-}
-
 export function widthsFor(goal: Goal): number[] {
   return 'bytes' in goal ? [STORED_BITS, 8] : [2, 3, STORED_BITS, 8];
 }
@@ -60,13 +57,14 @@ function jobFor(
   const losses = measured
     ? microBatches(measured, all.length).map((row) => row.slice(-widths.length))
     : searched.map(() => widths.map((bits) => 4 ** -bits));
-  const counts = searched.map(({ channels, fanIn }) => channels * fanIn);
-  const total = counts.reduce((sum, count) => sum + count, 0);
-  const sizes = counts.map((count) => widths.map((bits) => count * bits));
+  const total = searched.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
+  const sizes = costsAt(searched, widths);
   const { choices, size } = bestWithin(paretoFrontier(sizes, losses), candidate.budget * total);
-  const layers = job.layers.map((layer) => ({
+  const layers = layersAt(
+    job,
+    choices.map((choice) => widths[choice]),
+  ).map((layer) => ({
     ...layer,
-    weightBits: widths[choices[searched.indexOf(layer)]] ?? layer.weightBits,
     activationBits: candidate.floatActivations ? 32 : layer.activationBits,
   }));
   const activationBits = candidate.floatActivations ? 32 : job.activationBits;
@@ -131,15 +129,8 @@ export function planPursuit(plan: Plan, model: Ref<Model>, job: RungJob, goal: G
     const rows = Math.ceil((SENSITIVITY_ROWS[effort] * SENSITIVITY_ROW_WORK) / rowWork);
     const data = sliceDataset(calibration, 0, rows);
     const source = { model, statistics: planStatistics(plan, model, data, job) };
-    const versions = widthsFor(goal).map((weightBits) =>
-      planRounding(
-        plan,
-        source,
-        job,
-        searched.map((layer) => ({ ...layer, weightBits })),
-        clippingOptions.parse({}),
-      ),
-    );
+    const rounding = { ...clippingOptions.parse({}), widths: widthsFor(goal) };
+    const versions = planVersions(plan, source, job, searched, rounding);
     const layers = searched.map(({ name }) => name);
     sensitivities = planSensitivities(plan, { model, versions, layers, data, decision, rowWork });
   }

@@ -1,19 +1,23 @@
 import { z } from 'zod';
+import { withFindings } from '../../calibration/source.ts';
 import { sliceDataset } from '../../data/dataset.ts';
-import { SurequantError } from '../../errors.ts';
+import { shapeOf } from '../../graph/call.ts';
 import type { Model } from '../../graph/model.ts';
 import { graphToLogits } from '../../reconstruction/pieces.ts';
 import { unitsOf } from '../../reconstruction/units.ts';
-import type { LayerSetting, RungJob } from '../../rung-job.ts';
+import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { AnyTask, Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
+import { sizeOf } from '../../tensor/tensor.ts';
 import { microBatches } from '../../training/batches.ts';
 import { calibrationOf } from '../learning-options.ts';
+import { costOf, type Genes, geneticSearch } from '../widths/genetic.ts';
+import { layersAt, searchedLayers, type WidthSpace, widthSpace } from '../widths/space.ts';
+import { loadDivergences, measureTrials, mostTrialRows, planTrials } from '../widths/trials.ts';
 import { type CalibrationOptions, calibrationWork, planCalibration } from './calibrate.ts';
-import { cheapestGenes, costOf, type Genes, geneticSearch } from './genetic.ts';
-import { blockLoss, measureBlock, type Sensitivities, trialCount, WIDTHS } from './sensitivity.ts';
+import { blockLoss, blockSensitivities, blockTrials, type Sensitivities, WIDTHS } from './sensitivity.ts';
 
 const time = z.number().min(0);
 
@@ -39,52 +43,23 @@ interface Mixing {
   readonly budget: Budget;
 }
 
-/** A layer that the recipe gave a width of its own, such as the first and the last, keeps it. */
-function searchedLayers({ layers, weightBits }: RungJob): LayerSetting[] {
-  return layers.filter((layer) => layer.weightBits === weightBits && weightBits < 32);
+export function searchSpace(job: RungJob, budget: Budget): WidthSpace {
+  return widthSpace(job, searchedLayers(job), WIDTHS, budget);
 }
 
-/** Each searched layer's cost at each width, and what the fixed layers leave of the budget. */
-export function searchSpace(job: RungJob, budget: Budget): { costs: number[][]; limit: number } {
-  const searched = searchedLayers(job);
-  const fixed = job.layers.filter((layer) => layer.weightBits < 32 && !searched.includes(layer));
-  const costAt = ({ name, channels, fanIn }: LayerSetting, bits: number): number => {
-    if (!('table' in budget)) return (channels * fanIn * bits) / 8;
-    const times = budget.table.find(({ layer }) => layer === name)?.times;
-    if (times) return times[bits <= 2 ? 0 : bits <= 4 ? 1 : 2];
-    throw new SurequantError(
-      'invalid_recipe',
-      `The latency table has no row for layer "${name}"; give its times at 2, 4 and 8 bits.`,
-    );
-  };
-  const total = (layers: readonly LayerSetting[], bits?: number): number =>
-    layers.reduce((sum, layer) => sum + costAt(layer, bits ?? layer.weightBits), 0);
-  const allowed =
-    'averageBits' in budget
-      ? total([...searched, ...fixed], budget.averageBits)
-      : 'bytes' in budget
-        ? budget.bytes
-        : budget.latency;
-  const costs = searched.map((layer) => WIDTHS.map((bits) => costAt(layer, bits)));
-  const [limit, least] = [allowed - total(fixed), costOf(cheapestGenes(costs), costs)];
-  if (least <= limit) return { costs, limit };
-  throw new SurequantError(
-    'invalid_recipe',
-    `The cheapest widths cost ${least + total(fixed)} ${'table' in budget ? 'by the latency table' : 'bytes'}, but the budget allows ${allowed}; raise it.`,
-  );
-}
-
-function withWidths(job: RungJob, widthOf: (searched: number) => number): RungJob {
-  const searched = searchedLayers(job);
-  const layers = job.layers.map((layer) =>
-    searched.includes(layer) ? { ...layer, weightBits: widthOf(searched.indexOf(layer)) } : layer,
-  );
+function withWidths(job: RungJob, widths: readonly number[]): RungJob {
   // The nominal width decides whether the grids are symmetric, and must not depend on the search.
-  return { ...job, layers, weightBits: WIDTHS[0] };
+  return { ...job, layers: layersAt(job, widths), weightBits: WIDTHS[0] };
+}
+
+/** A block's trials, measured on parts of the rows that a shard can hold. */
+interface Measured {
+  readonly layers: readonly string[];
+  readonly parts: readonly { readonly share: number; readonly divergences: readonly Ref<number[]>[] }[];
 }
 
 export function mixingWork(job: RungJob, options: CalibrationOptions): number {
-  const trials = 2 * trialCount(1) * job.layers.length;
+  const trials = 2 * WIDTHS.length * job.layers.length;
   return (
     (WIDTHS.length + 1) * calibrationWork(job, options) + trials * SENSITIVITY_ROWS[job.effort] * job.rowWork
   );
@@ -97,7 +72,8 @@ export const mixPrecision: Task<Mixing, Model> = {
     const { model, job, options } = mixing;
     const float = await store.load(model);
     const searched = new Set(searchedLayers(job).map(({ name }) => name));
-    const blocks = unitsOf(graphToLogits(float), float.signature.logits, 'block').flatMap(({ layers }) =>
+    const graph = graphToLogits(float);
+    const blocks = unitsOf(graph, float.signature.logits, 'block').flatMap(({ layers }) =>
       microBatches(
         layers.map(({ name }) => name).filter((name) => searched.has(name)),
         MOST_TOGETHER,
@@ -106,32 +82,44 @@ export const mixPrecision: Task<Mixing, Model> = {
 
     const plan = new Plan();
     const weightsOnly = { ...job, layers: job.layers.map((layer) => ({ ...layer, activationBits: 32 })) };
-    const calibrated = WIDTHS.map((bits) =>
+    const versions = WIDTHS.map((bits) =>
       planCalibration(
         plan,
         model,
-        withWidths(weightsOnly, () => bits),
+        withWidths(
+          weightsOnly,
+          job.layers.map(() => bits),
+        ),
         options,
       ),
     );
     const data = sliceDataset(calibrationOf(job, 'brecq'), 0, SENSITIVITY_ROWS[job.effort]);
-    const tables = blocks.map((layers) =>
-      plan.add(
-        measureBlock,
-        { model, calibrated, layers, data, decision: job.decision },
-        { label: `Measure ${layers.join(', ')}`, work: trialCount(layers.length) * data.count * job.rowWork },
-      ),
-    );
+    const most = mostTrialRows(data, sizeOf(shapeOf(graph, float.signature.logits)));
+    const tables = blocks.map((layers) => ({
+      layers,
+      parts: Array.from({ length: Math.ceil(data.count / most) }, (_, part) => {
+        const rows = sliceDataset(data, part * most, most);
+        const setup = { model, versions, layers, data: rows, decision: job.decision, rowWork: job.rowWork };
+        const divergences = planTrials(plan, setup, blockTrials(layers), `Measure ${layers.join(', ')}`);
+        return { share: rows.count / data.count, divergences };
+      }),
+    }));
     const cost = { label: 'Search for widths', work: calibrationWork(job, options) };
     return { subtasks: plan.finish(plan.add(chooseWidths, { ...mixing, tables }, cost)) };
   },
 };
 
 /** Searches, then reconstructs the winner. */
-const chooseWidths: Task<Mixing & { tables: readonly Ref<Sensitivities>[] }, Model> = {
+const chooseWidths: Task<Mixing & { tables: readonly Measured[] }, Model> = {
   kind: 'brecq.search',
   async step({ model, job, options, budget, tables }, { store }) {
-    const blocks = await Promise.all(tables.map((table) => store.load(table)));
+    const blocks: Sensitivities[] = [];
+    for (const { layers, parts } of tables) {
+      const means = blockTrials(layers).map(() => 0);
+      for (const { share, divergences } of parts)
+        for (const [i, own] of (await loadDivergences(store, divergences)).entries()) means[i] += share * own;
+      blocks.push(blockSensitivities(layers, means));
+    }
     const names = searchedLayers(job).map(({ name }) => name);
     const places = blocks.map(({ layers }) => layers.map((name) => names.indexOf(name)));
     const lossOf = (genes: Genes): number =>
@@ -151,18 +139,21 @@ const chooseWidths: Task<Mixing & { tables: readonly Ref<Sensitivities>[] }, Mod
     const widths = names.map((layer, i) => ({ layer, bits: WIDTHS[genes[i]] }));
     const mixedPrecision = {
       widths,
-      unspent: limit - costOf(genes, costs),
+      unspent: (limit - costOf(genes, costs)) / ('table' in budget ? 1 : 8),
       estimatedDivergence: lossOf(genes),
       blocks,
     };
-    const start = await store.save({ ...float, findings: { ...float.findings, mixedPrecision } });
+    const start = await store.save(withFindings(float, 'mixedPrecision', mixedPrecision));
     const plan = new Plan();
     return {
       subtasks: plan.finish(
         planCalibration(
           plan,
           start,
-          withWidths(job, (i) => widths[i].bits),
+          withWidths(
+            job,
+            widths.map(({ bits }) => bits),
+          ),
           options,
         ),
       ),
@@ -170,4 +161,4 @@ const chooseWidths: Task<Mixing & { tables: readonly Ref<Sensitivities>[] }, Mod
   },
 };
 
-export const MIXING_TASKS: readonly AnyTask[] = [mixPrecision, measureBlock, chooseWidths];
+export const MIXING_TASKS: readonly AnyTask[] = [mixPrecision, measureTrials, chooseWidths];

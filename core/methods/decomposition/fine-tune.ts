@@ -13,7 +13,7 @@ import { type Parameter, type Vector, Workspace } from '../../runtime/gradients/
 import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
-import { batchesOf, feed, microBatches, mixed, type Sample } from '../../training/batches.ts';
+import { batchesOf, mixed, runBatch, type Sample } from '../../training/batches.ts';
 import { Scores } from '../../training/scores.ts';
 import { withDequantized } from '../../training/simulated.ts';
 import { latentOf, TrainedFactors } from './latent.ts';
@@ -84,22 +84,17 @@ async function objectiveOf(store: Store, { data, tuning, ...refs }: Params): Pro
   }
   const scratch = workspace.vector(Math.max(0, ...layers.map(({ mask }) => mask.length)));
   const [scores, draw] = [new Scores(signature, tuning.decision), batchesOf(store, data, batch, seed)];
-  const startDivergence = workspace.vector(1);
+  const record = { startDivergence: 0 };
 
   const measure = (samples: readonly Sample[], learns: boolean): number => {
     for (const { trained, weight } of layers) trained.forward(weight.value);
     student.begin();
-    let loss = 0;
-    for (const part of microBatches(samples, capacity)) {
-      for (const network of [teacher, student]) {
-        feed(network, graph, part);
-        network.forward(part.length);
-      }
+    return runBatch([student, teacher], samples, (count) => {
       const targets = teacher.output(signature.logits).value.values;
-      loss += scores.divergence(student.output(signature.logits), targets, part.length, 1 / samples.length);
-      if (learns) student.backward(part.length);
-    }
-    return loss;
+      const loss = scores.divergence(student.output(signature.logits), targets, count, 1 / samples.length);
+      if (learns) student.backward(count);
+      return loss;
+    });
   };
   const probe = async (): Promise<number> => {
     const fixed = { index: 0, random: new Random(seed + 1) };
@@ -114,9 +109,9 @@ async function objectiveOf(store: Store, { data, tuning, ...refs }: Params): Pro
     seed,
     work: batch * (student.work + teacher.work) + layers.reduce((sum, { trained }) => sum + trained.work, 0),
     optimizers: layers.flatMap((layer) => optimizersFor(layer, rate)),
-    kept: [startDivergence],
+    record,
     async evaluate(iteration) {
-      if (iteration.index === 0) startDivergence.values[0] = await probe();
+      if (iteration.index === 0) record.startDivergence = await probe();
       const loss = measure(mixed(await draw(iteration), signature, iteration.random), true);
       student.finish();
       for (const { trained, weight, mask } of layers) {
@@ -131,7 +126,7 @@ async function objectiveOf(store: Store, { data, tuning, ...refs }: Params): Pro
     },
     async result() {
       if (layers.length === 0) return model;
-      const [before, after] = [startDivergence.values[0], await probe()];
+      const [before, after] = [record.startDivergence, await probe()];
       const kept = after < before ? layers : [];
       const weights = new Map(model.weights);
       for (const { layer, trained } of kept)

@@ -1,9 +1,9 @@
 import type { Layer } from '../../graph/layer.ts';
 import { packFactors } from '../../grids/factored.ts';
 import { packedBits } from '../../grids/weights.ts';
+import type { LayerResult } from '../../passes/merge.ts';
 import { roundWeights } from '../../passes/rounding.ts';
 import { type Gram, gramLoss } from '../../reconstruction/gram.ts';
-import type { Compressed } from '../../reconstruction/sequential/walk.ts';
 import { adam } from '../../runtime/gradients/optimizers.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
@@ -46,7 +46,7 @@ function objectiveOf(
   layer: Layer,
   grams: readonly Gram[],
   { bits, tile, rank, fitting }: Params,
-): Objective<Compressed> {
+): Objective<LayerResult> {
   const { name, channels } = layer;
   const { codebookBits, weightRange, iterations } = fitting;
   const workspace = new Workspace();
@@ -70,13 +70,14 @@ function objectiveOf(
   const iterative = fitting.thresholding === 'iterative';
   if (iterative) trained.keepLargest(budget, mask);
   const best = trained.parameters.map(({ value }) => workspace.copyOf(value.values.slice()));
-  // The least held-out error, the checks since then, and the first error and last iteration for the report.
-  const record = workspace.copyOf([Infinity, 0, 0, 0]);
+  const record = { startLoss: 0, leastLoss: Infinity, stalls: 0, iterations: 0 };
   const check = async (index: number): Promise<void> => {
-    const error = await measure(heldOut);
-    const [least, stalls, first] = record.values;
-    const isKept = error < least || fitting.stopping === 'fixed';
-    record.values.set([isKept ? error : least, isKept ? 0 : stalls + 1, index === 0 ? error : first, index]);
+    const loss = await measure(heldOut);
+    const isKept = loss < record.leastLoss || fitting.stopping === 'fixed';
+    if (index === 0) record.startLoss = loss;
+    if (isKept) record.leastLoss = Math.fround(loss);
+    record.stalls = isKept ? 0 : record.stalls + 1;
+    record.iterations = index;
     if (isKept) for (const [i, { value }] of trained.parameters.entries()) best[i].copy(value);
   };
 
@@ -85,7 +86,8 @@ function objectiveOf(
     seed: 0,
     work: training.work + trained.work + (iterative ? 2000 * mask.length : 0),
     optimizers: [adam(trained.parameters, fitting.rate, DECAY * squaredStep)],
-    kept: [record, ...best],
+    kept: best,
+    record,
     async evaluate({ index }) {
       if (index % CHECK_EVERY === 0) await check(index);
       const loss = await measure(training);
@@ -93,9 +95,9 @@ function objectiveOf(
       return loss;
     },
     afterUpdate: () => iterative && trained.keepLargest(budget, mask),
-    converged: () => record.values[1] > PATIENCE,
+    converged: () => record.stalls > PATIENCE,
     async result() {
-      if (record.values[1] <= PATIENCE) await check(iterations);
+      if (record.stalls <= PATIENCE) await check(iterations);
       for (const [i, { value }] of trained.parameters.entries()) value.copy(best[i]);
       trained.keepLargest(budget, mask);
       const loss = await measure(heldOut);
@@ -107,15 +109,14 @@ function objectiveOf(
       const plain = roundWeights(layer, bits, { symmetric: false });
       if (packedBits(plain) <= packedBits(weights))
         return { name, weights: plain, finding: { form: 'nearest' } };
-      const [, , startLoss, ran] = record.values;
       const finding = {
         form: 'factored',
         tile,
         rank,
         budget,
         nonzeros: trained.nonzeros,
-        iterations: ran,
-        startLoss,
+        iterations: record.iterations,
+        startLoss: record.startLoss,
         loss,
       };
       return { name, weights, bias, finding };
@@ -123,7 +124,7 @@ function objectiveOf(
   };
 }
 
-export const fitFactors: Task<Params, Compressed, TrainerState> = {
+export const fitFactors: Task<Params, LayerResult, TrainerState> = {
   kind: 'decomposition.fit',
   step: (params, context, state) =>
     trainStep(context, state, async () => {

@@ -2,19 +2,18 @@ import { withWarnings } from '../../calibration/activation-grids.ts';
 import { requireUnquantized, withFindings } from '../../calibration/source.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
-import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
-import { mergeLayers } from '../../passes/per-layer.ts';
-import { gramWidth } from '../../reconstruction/gram.ts';
-import { groupsOf, hasGram } from '../../reconstruction/sequential/groups.ts';
-import { planRoundAlone } from '../../reconstruction/sequential/round.ts';
-import { type Compressed, Walk } from '../../reconstruction/sequential/walk.ts';
+import { type LayerResult, mergeResults } from '../../passes/merge.ts';
+import { type Gram, gramWidth } from '../../reconstruction/gram.ts';
+import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
+import { layerWork } from '../../reconstruction/pieces.ts';
+import { planRoundAlone } from '../../reconstruction/round-alone.ts';
+import { Walk } from '../../reconstruction/walk.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
-import { sizeOf } from '../../tensor/tensor.ts';
 import { tileFor } from './components.ts';
 import { fineTuneFactors, type Tuning } from './fine-tune.ts';
 import { type Fitting, fitFactors } from './fit.ts';
@@ -61,25 +60,19 @@ export const decomposeInSequence: Task<Params, Model> = {
     const plan = new Plan();
     const kept = Math.max(1, Math.floor(data.count * (1 - HELD_OUT_SHARE)));
     const aside = Math.ceil(params.rows * HELD_OUT_SHARE);
-    const walks = [
-      new Walk(plan, store, model, groups, sliceDataset(data, 0, kept), Math.max(1, params.rows - aside)),
-      new Walk(
-        plan,
-        store,
-        model,
-        groups,
-        sliceDataset(data, Math.min(kept, data.count - 1), data.count),
-        aside,
-      ),
+    const parts = [
+      { data: sliceDataset(data, 0, kept), rows: Math.max(1, params.rows - aside) },
+      { data: sliceDataset(data, Math.min(kept, data.count - 1), data.count), rows: aside },
     ];
+    const walks: Walk[] = [];
+    for (const part of parts) walks.push(await Walk.through(plan, store, model, groups, part));
 
-    const fitted: Ref<Compressed>[] = [];
+    const fitted: Ref<LayerResult>[] = [];
     let products = 0;
-    for (const group of groups) {
-      for (const walk of walks) await walk.enter(group);
+    for (const [index, group] of groups.entries()) {
       const first = fitted.length;
       for (const layer of layersOf(group.graph)) {
-        products += layer.fanIn * sizeOf(shapeOf(group.graph, layer.output));
+        products += layerWork(group, layer);
         const bits = params.layers.find(({ name }) => name === layer.name)?.weightBits ?? 32;
         if (bits === 32) continue;
         const tile = params.tile ?? tileFor(layer);
@@ -89,7 +82,8 @@ export const decomposeInSequence: Task<Params, Model> = {
           continue;
         }
         const rank = Math.max(1, Math.round(params.rank * tile));
-        const [gram, heldOut] = [await walks[0].gram(layer), await walks[1].gram(layer)];
+        const gramOf = (walk: Walk): Promise<Ref<Gram>> => walk.gram(walk.stops[index], layer);
+        const [gram, heldOut] = [await gramOf(walks[0]), await gramOf(walks[1])];
         const cost = {
           label: `Decompose ${layer.name}`,
           work: fitting.iterations * layer.channels * gramWidth(layer) ** 2,
@@ -102,11 +96,11 @@ export const decomposeInSequence: Task<Params, Model> = {
           ),
         );
       }
-      for (const walk of walks) await walk.leave(fitted.slice(first));
+      for (const walk of walks) walk.pass(walk.stops[index], fitted.slice(first));
     }
 
     const joining = { model: params.model, results: fitted, section: 'decomposition' };
-    let result = plan.add(mergeLayers, joining, { label: 'Join layers', work: 0 });
+    let result = plan.add(mergeResults, joining, { label: 'Join layers', work: 0 });
     if (tuning.iterations > 0) {
       const cost = {
         label: 'Fine-tune the factors',

@@ -10,7 +10,8 @@ import {
 import { required } from '../../errors.ts';
 import { correctBias } from '../../passes/bias-correction.ts';
 import { planMatchMoments } from '../../passes/match-moments.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
 import type { Task } from '../../tasks/task.ts';
 import type { Method } from '../method.ts';
 

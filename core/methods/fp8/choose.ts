@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { E4M3FN, E5M2, FLOAT16, floatFormat } from '../../grids/float.ts';
 import type { FloatFormat } from '../../grids/grid.ts';
-import { electFormat, type Fit } from './search.ts';
+import { electFormat, type FormatFit } from './search.ts';
 
 /** `3M4E` has three mantissa and four exponent bits, and no codes for NaN or infinity. */
 const EIGHT_BIT_FORMATS = new Map([
@@ -43,11 +43,11 @@ export function formatsToFit(bits: number, { format, exponentBias }: FormatOptio
 
 /** The format of a tensor, and a scale for each of its parts, given the fits of `formatsToFit`. */
 export function chooseFormat(
-  fits: readonly Fit[],
+  fits: readonly FormatFit[],
   parts: number,
   bits: number,
   { format: name, exponentBias = 0 }: FormatOptions,
-): Pick<Fit, 'format' | 'scales'> {
+): Pick<FormatFit, 'format' | 'scales'> {
   if (fits.length > 0) return electFormat(fits);
   const [format] = bits === 16 ? [FLOAT16] : candidates(bits, name);
   const scale = bits === 16 ? 1 : 2 ** (2 ** (format.exponentBits - 1) - 1 - exponentBias);

@@ -17,7 +17,8 @@ import type { FloatGrid } from '../../grids/grid.ts';
 import { roundToGrid } from '../../grids/round.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { dequantize, scaleChannels } from '../../grids/weights.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
 import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
@@ -25,7 +26,7 @@ import { reestimateNorms } from '../dfq/correct.ts';
 import type { Method } from '../method.ts';
 import { chooseFormat, type FormatOptions, formatOptions, formatsToFit, nameOf } from './choose.ts';
 import { describePrediction, describeProduct, measuredSqnr, predict, WIDEST_PREDICTED } from './predict.ts';
-import { type Fit, fitFormats } from './search.ts';
+import { type FormatFit, fitFormats } from './search.ts';
 
 /** For each value: one format at 111 scales, and all six. */
 const FIT_WORK = 111 * SCALAR_WORK;
@@ -43,7 +44,7 @@ const options = formatOptions
   });
 type Options = z.infer<typeof options>;
 
-const searchLayer: Task<LayerParams & { options: Options }, LayerResult, Fit[]> = {
+const searchLayer: Task<LayerParams & { options: Options }, LayerResult, FormatFit[]> = {
   kind: 'fp8',
   async step(params, { store, budget }, earlier = []) {
     const { layer } = await loadLayer(store, params);

@@ -7,7 +7,7 @@ import { scaleFor } from '../../grids/scale.ts';
 const CLIPPING_SHARES = Array.from({ length: 111 }, (_, step) => 0.1 + step / 100);
 
 /** One format laid over each part of a tensor: its channels, or the whole of it. */
-export interface Fit {
+export interface FormatFit {
   readonly format: FloatFormat;
   readonly scales: Float32Array;
   /** Summed squared error of each part. */
@@ -15,7 +15,7 @@ export interface Fit {
 }
 
 /** Gives each part the scale with the least error. That is the paper's real-valued exponent bias. */
-export function fitFormats(parts: readonly Float32Array[], formats: readonly FloatFormat[]): Fit[] {
+export function fitFormats(parts: readonly Float32Array[], formats: readonly FloatFormat[]): FormatFit[] {
   const sorted = parts.map(sortedMagnitudes);
   return formats.map((format) => {
     const levels = nearestLevels(floatLevels(format));
@@ -33,13 +33,13 @@ export function fitFormats(parts: readonly Float32Array[], formats: readonly Flo
 }
 
 /** Each part votes for the format that suits it; a tie goes to the least total error. */
-export function electFormat(fits: readonly Fit[]): Fit {
+export function electFormat(fits: readonly FormatFit[]): FormatFit {
   const ballots = Array.from(fits[0].errors, (_, part) => {
     const errors = fits.map((fit) => fit.errors[part]);
     // A part that every format holds exactly, such as a dead channel, abstains.
     return Math.max(...errors) === 0 ? undefined : fits[errors.indexOf(Math.min(...errors))];
   });
-  const votes = (fit: Fit): number => ballots.filter((ballot) => ballot === fit).length;
-  const total = (fit: Fit): number => fit.errors.reduce((sum, error) => sum + error, 0);
+  const votes = (fit: FormatFit): number => ballots.filter((ballot) => ballot === fit).length;
+  const total = (fit: FormatFit): number => fit.errors.reduce((sum, error) => sum + error, 0);
   return fits.toSorted((a, b) => votes(b) - votes(a) || total(a) - total(b))[0];
 }

@@ -15,8 +15,8 @@ import { floatTensor } from '../../tensor/tensor.ts';
 import { equalizer } from '../dfq/equalizer.ts';
 import { linksThrough } from '../dfq/links.ts';
 
-export const REACHES = ['none', 'unbranched', 'all'] as const;
-export type Reach = (typeof REACHES)[number];
+export const EQUALIZING_SCOPES = ['none', 'unbranched', 'all'] as const;
+export type EqualizingScope = (typeof EQUALIZING_SCOPES)[number];
 
 /** The paper bounds the mean scale of a sweep, in which opposite changes can hide; this bounds each. */
 const TOLERANCE = 1e-3;
@@ -40,7 +40,7 @@ function bufferedPairs(
   graph: StaticGraph,
   free: readonly Layer[],
   linked: readonly ChannelLink[],
-  reach: Reach,
+  reach: EqualizingScope,
 ): ChannelLink[] {
   const wiring = new Wiring(graph);
   const behind = new Map(layersOf(graph).map(({ name, input }) => [name, layersBehind(wiring, input)]));
@@ -96,7 +96,7 @@ function withBuffers(graph: Graph, shapes: StaticGraph, link: ChannelLink, scale
 interface Params {
   readonly model: Ref<Model>;
   readonly layers: readonly string[];
-  readonly reach: Reach;
+  readonly reach: EqualizingScope;
 }
 
 /** Assumption-free equalization. Where the two buffers of a pair would cancel, they are left out. */

@@ -15,8 +15,8 @@ import type { Plan } from '../../tasks/plan.ts';
 import { type AnyTask, SCALAR_WORK, type Task } from '../../tasks/task.ts';
 
 /** BatchNormalization's Gaussians through their activations or without them, or N(0, 1) throughout. */
-export const GENERATORS = ['activated', 'linear', 'standard'] as const;
-export type Generator = (typeof GENERATORS)[number];
+export const INPUT_GENERATORS = ['activated', 'linear', 'standard'] as const;
+export type InputGenerator = (typeof INPUT_GENERATORS)[number];
 
 /** A layer with the moments of the generated input behind each weight, as `[groups, fanIn]`. */
 export interface Generated {
@@ -67,7 +67,7 @@ export function planGenerator(
   plan: Plan,
   model: Ref<Model>,
   job: RungJob,
-  generator: Generator,
+  generator: InputGenerator,
 ): Ref<GeneratedLayers> {
   const cost = { label: 'Generate layer inputs', work: SCALAR_WORK * job.rowWork };
   const source = generator === 'linear' ? plan.add(dropActivations, { model }, { ...cost, work: 0 }) : model;

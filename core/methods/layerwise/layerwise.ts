@@ -9,7 +9,7 @@ import { absorbBiases } from '../dfq/absorb.ts';
 import { correctBiases } from '../dfq/correct.ts';
 import { learningFor, type Presets, ROUNDING_OPTIONS } from '../learning-options.ts';
 import type { Method } from '../method.ts';
-import { equalizeFreely, REACHES, type Reach } from './afcle.ts';
+import { EQUALIZING_SCOPES, type EqualizingScope, equalizeFreely } from './afcle.ts';
 import { GENERATOR_TASKS, planGenerator } from './generator.ts';
 import { PRUNING_TASKS, planPruning, pruningOptions } from './prune.ts';
 import { SEARCH_STEPS, searchRanges } from './ranges.ts';
@@ -23,7 +23,7 @@ const ADAROUND: Presets = {
 };
 
 const options = z.strictObject({
-  equalize: z.enum(REACHES).default('unbranched'),
+  equalize: z.enum(EQUALIZING_SCOPES).default('unbranched'),
   granularity: z.enum(['tensor', 'channel']).default('tensor'),
   rounding: z.enum(['nearest', 'adaround']).default('nearest'),
   prune: pruningOptions.optional(),
@@ -47,7 +47,7 @@ export const layerwise: Method<z.infer<typeof options>> = {
   plan(plan, start, job, { equalize, granularity, rounding, prune }) {
     const { layers } = job;
     const work = 100 * SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
-    const equalized = (model: Ref<Model>, reach: Reach): Ref<Model> =>
+    const equalized = (model: Ref<Model>, reach: EqualizingScope): Ref<Model> =>
       plan.add(
         equalizeFreely,
         { model, layers: layers.map(({ name }) => name), reach },

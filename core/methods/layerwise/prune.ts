@@ -10,8 +10,8 @@ import { clamp } from '../../tensor/scalar.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
 import { EFFORT_OPTIONS } from '../learning-options.ts';
 import { prunedCounts, thresholdFor, withoutSmallest } from './budgets.ts';
-import { GENERATORS, planGenerator } from './generator.ts';
-import { type Thresholded, trainThreshold, WEIGHT_WORK } from './soft-threshold.ts';
+import { INPUT_GENERATORS, planGenerator } from './generator.ts';
+import { THRESHOLDING_WORK, type Thresholded, trainThreshold } from './soft-threshold.ts';
 
 const ITERATIONS: Record<Effort, number> = { quick: 300, default: 1000, thorough: 10_000, paper: 100_000 };
 
@@ -23,7 +23,7 @@ export const pruningOptions = z.strictObject({
   budget: z.enum(['learned', 'global', 'uniform', 'erk']).default('learned'),
   /** False keeps the learned budget and drops the trained weights. */
   train: z.boolean().default(true),
-  generator: z.enum(GENERATORS).default('activated'),
+  generator: z.enum(INPUT_GENERATORS).default('activated'),
   iterations: EFFORT_OPTIONS.iterations,
 });
 type Pruning = z.infer<typeof pruningOptions>;
@@ -100,7 +100,7 @@ export function planPruning(
     plan.add(
       trainThreshold,
       { layers, name, start, iterations },
-      { label: `Prune ${name}`, work: iterations * WEIGHT_WORK * channels * fanIn },
+      { label: `Prune ${name}`, work: iterations * THRESHOLDING_WORK * channels * fanIn },
     ),
   );
   return plan.add(applyPruning, { ...params, model, trained }, { label: 'Join layers', work });

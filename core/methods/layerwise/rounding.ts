@@ -1,5 +1,6 @@
 import type { Model } from '../../graph/model.ts';
-import { type LayerParams, type LayerResult, loadLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, loadLayer } from '../../passes/per-layer.ts';
 import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
 import type { Piece } from '../../reconstruction/pieces.ts';
 import { type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
@@ -39,7 +40,7 @@ export const roundOnGenerated: Task<LayerParams & Extra, LayerResult, TrainerSta
       const objective = roundingObjective(workspace, alone, [name], loss, params.learning);
       return {
         ...objective,
-        result: async (mean) => ({ name, weights: (await objective.result(mean)).weights.get(name) }),
+        result: async (mean) => ({ name, weights: (await objective.result(mean)).layers[0]?.weights }),
       };
     }),
 };

@@ -8,7 +8,7 @@ import { type Generated, type GeneratedLayers, generatedLoss, loadGenerated } fr
 const RATE = 1e-3;
 /** Added to the gradient of s, which it draws up towards zero. */
 const DECAY = 1.551757813e-5;
-export const WEIGHT_WORK = 60;
+export const THRESHOLDING_WORK = 60;
 
 export interface Thresholded {
   readonly weights: Float32Array;
@@ -35,7 +35,7 @@ function objectiveOf(generated: Generated, start: number, iterations: number): O
   return {
     iterations,
     seed: 0,
-    work: WEIGHT_WORK * length,
+    work: THRESHOLDING_WORK * length,
     optimizers: [adam([free], cosineRate(RATE)), adam([logit], cosineRate(RATE), DECAY)],
     async evaluate(iteration) {
       const threshold = shrink();

@@ -10,7 +10,7 @@ import { squaredLoss } from '../../runtime/gradients/losses.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Store } from '../../store/store.ts';
-import { batchesOf, feed, microBatches, mixed } from '../../training/batches.ts';
+import { batchesOf, mixed, runBatch } from '../../training/batches.ts';
 
 export const REGULARIZATIONS = ['layer', 'block', 'stage', 'off'] as const;
 
@@ -64,22 +64,16 @@ export function networkLoss(
     work: batch * (network.work + teacher.work),
     async measure(iteration, learning) {
       const drawn = await draw(iteration);
-      let loss = 0;
       network.begin();
-      for (const samples of microBatches(
-        settings.augment ? mixed(drawn, signature, iteration.random) : drawn,
-        network.capacity,
-      )) {
-        for (const each of [teacher, network]) {
-          feed(each, graph, samples);
-          each.forward(samples.length);
-        }
-        for (const value of outputs) {
+      const samples = settings.augment ? mixed(drawn, signature, iteration.random) : drawn;
+      const loss = runBatch([network, teacher], samples, (count) => {
+        const sum = outputs.reduce((total, value) => {
           const output = network.output(value);
-          loss += squaredLoss(output, teacher.output(value).value, samples.length * output.stride, 1 / batch);
-        }
-        if (learning) network.backward(samples.length);
-      }
+          return total + squaredLoss(output, teacher.output(value).value, count * output.stride, 1 / batch);
+        }, 0);
+        if (learning) network.backward(count);
+        return sum;
+      });
       network.finish();
       return loss;
     },

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Model } from '../../graph/model.ts';
+import { mergeResults, type UnitResult } from '../../passes/merge.ts';
 import { checkGradients, learningBytes } from '../../reconstruction/check.ts';
-import { joinLearned, type Learned } from '../../reconstruction/learned.ts';
 import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
 import { graphToLogits } from '../../reconstruction/pieces.ts';
 import type { RungJob } from '../../rung-job.ts';
@@ -44,12 +44,20 @@ export function networkLearning(job: RungJob, settings: Options): Learning {
   const { rounding: form, randomStart } = settings;
   const usual = learningFor(job, settings, PRESETS);
   // The paper's rates at its 20,000 iterations. One logit stands for the difference of two, so it moves twice as fast.
-  const haste = Math.sqrt(PRESETS.paper.iterations / usual.iterations);
-  const rate = settings.rate ?? { softmax: 0.02 * haste, wide: 0.01 * haste, rectified: usual.rate }[form];
-  return { ...usual, form, rate, stepRate: 1e-3 * haste, dropping: DROPPING[settings.dropping], randomStart };
+  const speedUp = Math.sqrt(PRESETS.paper.iterations / usual.iterations);
+  const rate =
+    settings.rate ?? { softmax: 0.02 * speedUp, wide: 0.01 * speedUp, rectified: usual.rate }[form];
+  return {
+    ...usual,
+    form,
+    rate,
+    stepRate: 1e-3 * speedUp,
+    dropping: DROPPING[settings.dropping],
+    randomStart,
+  };
 }
 
-const learnNetwork: Task<NetworkWise & { model: Ref<Model> }, Learned, TrainerState> = {
+const learnNetwork: Task<NetworkWise & { model: Ref<Model> }, UnitResult, TrainerState> = {
   kind: 'nwq.learn',
   step: (params, context, state) =>
     trainStep(context, state, async () => {
@@ -70,7 +78,7 @@ export const nwq: Method<Options> = {
   summary:
     'Learns all roundings and activation steps at once, end to end. Needs data; for 2- to 4-bit activations.',
   options,
-  tasks: [learnNetwork, joinLearned],
+  tasks: [learnNetwork],
   check(reference, job) {
     calibrationOf(job, 'nwq');
     checkGradients(reference, quantizedLayers(job), 'network');
@@ -90,7 +98,7 @@ export const nwq: Method<Options> = {
     );
     const summary = { rows: data.count, iterations, batch };
     return plan.add(
-      joinLearned,
+      mergeResults,
       { model, results: [learned], section: 'nwq', summary },
       { label: 'Apply the roundings', work: 0 },
     );

@@ -8,7 +8,8 @@ import {
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { powerWeights } from '../../grids/power.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
 import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';

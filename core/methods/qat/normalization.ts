@@ -1,5 +1,5 @@
 import type { FoldedNormalization } from '../../graph/graph.ts';
-import type { Slot, Tape } from '../../runtime/gradients/tape.ts';
+import type { Tape, TapeValue } from '../../runtime/gradients/tape.ts';
 import type { Parameter, Vector, Workspace } from '../../runtime/gradients/workspace.ts';
 
 const MOMENTUM = 0.05;
@@ -39,7 +39,7 @@ export class LiveNormalization {
   }
 
   /** Both inputs must hold their channels last. */
-  record(tape: Tape, x: Slot, z: Slot): Slot {
+  record(tape: Tape, x: TapeValue, z: TapeValue): TapeValue {
     const y = tape.slot(x.shape, x.channelsLast, true);
     const channels = this.#first.length;
     const [means, deviations, gains, sums, products] = Array.from(

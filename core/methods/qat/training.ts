@@ -1,3 +1,4 @@
+import { withFindings } from '../../calibration/source.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
@@ -10,7 +11,7 @@ import { type Objective, type TrainerState, trainStep } from '../../runtime/grad
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
-import { batchesOf, feed, microBatches, mixed, type Sample } from '../../training/batches.ts';
+import { batchesOf, mixed, runBatch, type Sample } from '../../training/batches.ts';
 import { Scores } from '../../training/scores.ts';
 import type { Normalization } from './trained-layer.ts';
 import { TrainedNetwork } from './trained-network.ts';
@@ -43,7 +44,7 @@ export interface Training {
 
 const FINAL_RATE = 0.01;
 /** A zero point or a mantissa width does nothing until it has moved by one half. */
-const WHOLE_NUMBER_HASTE = 10;
+const WHOLE_NUMBER_RATE_FACTOR = 10;
 const SGD_MOMENTUM = 0.9;
 /** Simulating, packing and updating one weight. */
 const WEIGHT_WORK = 60;
@@ -60,7 +61,7 @@ export async function trainingObjective(training: Training, store: Store): Promi
   const workspace = new Workspace();
   const model = await store.load(training.model);
   const student = new TrainedNetwork(workspace, model, training.layers, normalization, training.batch);
-  const { network, graph, layers } = student;
+  const { network, layers } = student;
   const { capacity } = network;
   const logits = network.output(model.signature.logits);
   const scores = new Scores(model.signature, decision);
@@ -72,21 +73,21 @@ export async function trainingObjective(training: Training, store: Store): Promi
 
   const teacherModel =
     training.loss === 'labels' ? undefined : await store.load(required(training.teacher, 'teacher'));
-  const teacherGraph = teacherModel && staticGraphOf(teacherModel);
   const teacher =
-    teacherGraph &&
-    new Network(workspace, teacherGraph, { outputs: [teacherModel.signature.logits], capacity });
+    teacherModel &&
+    new Network(workspace, staticGraphOf(teacherModel), {
+      outputs: [teacherModel.signature.logits],
+      capacity,
+    });
 
   const lossOf = (samples: readonly Sample[]): number => {
-    if (!teacher) {
+    if (!teacher || !teacherModel) {
       return samples.reduce(
         (sum, { labels }, row) =>
           sum + scores.crossEntropy(logits, row, required(labels, 'labels'), 1 / batch),
         0,
       );
     }
-    feed(teacher, teacherGraph, samples);
-    teacher.forward(samples.length);
     const target = teacher.output(teacherModel.signature.logits).value;
     return training.loss === 'logits'
       ? squaredLoss(logits, target, samples.length * logits.stride, 1 / batch)
@@ -103,21 +104,16 @@ export async function trainingObjective(training: Training, store: Store): Promi
     async evaluate(iteration) {
       const drawn = await draw(iteration);
       const rows = teacher && training.augment ? mixed(drawn, model.signature, iteration.random) : drawn;
-      let loss = 0;
       student.begin();
-      for (const samples of microBatches(rows, capacity)) {
-        feed(network, graph, samples);
-        network.forward(samples.length);
-        loss += lossOf(samples);
-        network.backward(samples.length);
-      }
+      const loss = runBatch(teacher ? [network, teacher] : [network], rows, (count, samples) => {
+        const own = lossOf(samples);
+        network.backward(count);
+        return own;
+      });
       student.finish();
       return loss;
     },
-    result(loss) {
-      const trained = student.toModel();
-      return { ...trained, findings: { ...trained.findings, training: { iterations, batch, loss } } };
-    },
+    result: (loss) => withFindings(student.toModel(), 'training', { iterations, batch, loss }),
   };
 }
 
@@ -144,7 +140,7 @@ function optimizersOf(student: TrainedNetwork, training: Training): Optimizer[] 
   const integers = quantizers.filter((quantizer) => quantizer instanceof IntegerQuantizer);
   const floats = quantizers.filter((quantizer) => quantizer instanceof FloatQuantizer);
   const ranges = cosineRate(rangeRate, FINAL_RATE);
-  const wholes = cosineRate(WHOLE_NUMBER_HASTE * rangeRate, FINAL_RATE);
+  const wholes = cosineRate(WHOLE_NUMBER_RATE_FACTOR * rangeRate, FINAL_RATE);
   const zeroPoints = integers.flatMap((quantizer) => (quantizer.affine ? [quantizer.zeroPoints] : []));
   return [
     ...optimizers,

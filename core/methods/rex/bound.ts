@@ -13,7 +13,7 @@ const SQUARINGS = 3;
 const MOST_PRODUCTS = 2 ** 26;
 
 /** Never below the largest singular value, unlike a power iteration: it is ‖(AAᵀ)^8‖_F^(1/16). */
-export function spectralBound(matrix: Float32Array, rows: number): number {
+export function schattenBound(matrix: Float32Array, rows: number): number {
   const frobenius = norm(matrix);
   const columns = matrix.length / rows;
   if (frobenius === 0 || rows * rows * (columns + SQUARINGS * rows) > 2 * MOST_PRODUCTS) return frobenius;
@@ -41,7 +41,7 @@ function gram(matrix: Float64Array, rows: number): Float64Array {
 
 /** Bounds how far a layer with these weights can stretch its input. Each input lies in at most `taps` patches. */
 export function gainOf(layer: Layer, weights: Float32Array): number {
-  return Math.sqrt(tapsOf(layer)) * spectralBound(weights, layer.channels);
+  return Math.sqrt(tapsOf(layer)) * schattenBound(weights, layer.channels);
 }
 
 /** √(‖A‖₁‖A‖∞). For a maximum, each row passes on just one of its entries. */

@@ -8,7 +8,8 @@ import {
 } from '../../calibration/source.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import { type Layer, tapsOf } from '../../graph/layer.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
 import { roundWeights } from '../../passes/rounding.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import type { Method } from '../method.ts';

@@ -11,7 +11,7 @@ import { compensation, mixtureSolver, nearestSolver, positiveMixtureSolver } fro
 import { oddWeights } from './odd-grid.ts';
 import {
   filtersOf,
-  type Pairing,
+  type ProducerAndConsumers,
   strongestChannels,
   withFlattens,
   withInputs,
@@ -55,7 +55,7 @@ function layerNamed({ graph }: Model, name: string): Layer {
 /** Removes a layer's weakest channels, and lets its readers make up for them. */
 export function pruneLayer(
   model: Model,
-  pairing: Pairing,
+  pairing: ProducerAndConsumers,
   options: Compression,
   meansOf: (reader: Layer) => Float32Array | undefined,
 ): { model: Model; kept: number[] } {
@@ -104,7 +104,7 @@ export function quantizeLayer(
   model: Model,
   name: string,
   bits: number,
-  consumers: Pairing['consumers'],
+  consumers: ProducerAndConsumers['consumers'],
   options: Compression,
 ): Model {
   const layer = layerNamed(model, name);

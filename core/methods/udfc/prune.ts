@@ -13,7 +13,7 @@ const SHAPE_FREE = /^(Identity|Flatten|Transpose|(Global)?(Max|Average)Pool)$/;
 
 const LINEAR = /^(Identity|Flatten|Reshape|Transpose|(Global)?AveragePool)$/;
 
-export interface Pairing extends LinkWithPath {
+export interface ProducerAndConsumers extends LinkWithPath {
   /** False when the channels are tied to a depthwise or grouped layer, or to a fixed shape. */
   readonly prunable: boolean;
   /** True when no activation or maximum lies on the way. */
@@ -21,7 +21,7 @@ export interface Pairing extends LinkWithPath {
 }
 
 /** The layers whose channels only feed other layers, which can therefore make up for them. */
-export function pairingsOf(model: Model, names: readonly string[]): Pairing[] {
+export function pairingsOf(model: Model, names: readonly string[]): ProducerAndConsumers[] {
   const graph = staticGraphOf(model);
   const isActivation = (node: Node): boolean =>
     graph.types.has(node.outputs[0]) && pointwiseOf(graph, node)?.clamp !== undefined;
@@ -45,7 +45,7 @@ export function pairingsOf(model: Model, names: readonly string[]): Pairing[] {
 }
 
 /** A Reshape on a pruned path names the old size, so it becomes the Flatten that it amounts to. */
-export function withFlattens(graph: Graph, { path }: Pairing): Graph {
+export function withFlattens(graph: Graph, { path }: ProducerAndConsumers): Graph {
   const names = new Set(path.flatMap((node) => (node.op === 'Reshape' ? [node.name] : [])));
   const nodes = graph.nodes.map((node) =>
     names.has(node.name) ? { ...node, op: 'Flatten', inputs: [node.inputs[0]], attributes: {} } : node,

@@ -12,7 +12,7 @@ import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import type { Method } from '../method.ts';
-import { type Quantizer, quantizersOf, rangesByAxis, widened, withOnly } from './offenders.ts';
+import { type QuantizerSite, quantizersOf, rangesByAxis, widened, withOnly } from './offenders.ts';
 
 /** Every quantizer costs a pass over the rows, so their number follows from the work allowed. */
 const WORK: Record<Effort, number> = { quick: 5e9, default: 3e10, thorough: 1e11, paper: 2e11 };
@@ -30,10 +30,12 @@ interface Params {
   readonly data: Dataset;
   readonly decision: 'argmax' | 'argmin';
   readonly promote: number;
+  /** Layers whose weights may not be promoted. */
+  readonly pinned: readonly string[];
   readonly rowWork: number;
 }
 
-const runVariant: Task<{ model: Ref<Model>; data: Dataset; only: readonly Quantizer[] }, Float32Array> = {
+const runVariant: Task<{ model: Ref<Model>; data: Dataset; only: readonly QuantizerSite[] }, Float32Array> = {
   kind: 'debug-run',
   async step({ model, data, only }, { store }) {
     return {
@@ -52,7 +54,7 @@ interface Runs {
 
 const writeReport: Task<Params & Runs, Model> = {
   kind: 'debug-report',
-  async step({ data, decision, promote, ...refs }, { store }) {
+  async step({ data, decision, promote, pinned, ...refs }, { store }) {
     const [model, float] = [await store.load(refs.model), await store.load(refs.float)];
     const rows = await loadRows(store, data, 0, data.count);
     const classesOf = (scores: Float32Array): number[] =>
@@ -72,7 +74,10 @@ const writeReport: Task<Params & Runs, Model> = {
     const [bypass, weightsOnly, activationsOnly, everything] = await load(refs.groups);
     const alone = await load(refs.alone);
     const quantizers = quantizersOf(model).map((quantizer, index) => ({ ...quantizer, ...alone[index] }));
-    const worst = quantizers.toSorted((a, b) => b.error - a.error).slice(0, promote || OFFENDERS);
+    const free = quantizers.filter(
+      ({ kind, name }) => !promote || kind !== 'weights' || !pinned.includes(name),
+    );
+    const worst = free.toSorted((a, b) => b.error - a.error).slice(0, promote || OFFENDERS);
     const wide = widened(model, worst);
     const finding = {
       rows: data.count,
@@ -93,13 +98,13 @@ const planRuns: Task<Params, Model> = {
     const quantizers = quantizersOf(await store.load(model));
     const plan = new Plan();
     const work = data.count * rowWork;
-    const run = (only: readonly Quantizer[], of: Ref<Model> = model): Ref<Float32Array> =>
+    const run = (only: readonly QuantizerSite[], of: Ref<Model> = model): Ref<Float32Array> =>
       plan.add(
         runVariant,
         { model: of, data, only },
         { label: `Try ${only.length === 1 ? only[0].name : 'quantizers'}`, work },
       );
-    const ofKind = (kind: Quantizer['kind']): Quantizer[] =>
+    const ofKind = (kind: QuantizerSite['kind']): QuantizerSite[] =>
       quantizers.filter((quantizer) => quantizer.kind === kind);
     const runs = {
       float: run([], reference),
@@ -121,12 +126,13 @@ export const debug: Method<z.infer<typeof options>> = {
   check: (_reference, job) => requireCalibration(job, 'The debugging report', 'leave it out'),
   plan(plan, model, job, { promote }) {
     const { reference, decision, rowWork } = job;
+    const pinned = job.layers.filter((layer) => layer.pinned).map(({ name }) => name);
     const workPerRow = rowWork * (2 * job.layers.length + 9);
     const count = clamp(Math.floor(WORK[job.effort] / workPerRow), ROWS.least, ROWS.most);
     const data = sliceDataset(required(job.calibration, 'calibration data'), 0, count);
     return plan.add(
       planRuns,
-      { model, reference, data, decision, promote, rowWork },
+      { model, reference, data, decision, promote, pinned, rowWork },
       { label: 'Debug', work: data.count * workPerRow },
     );
   },

@@ -10,7 +10,7 @@ import { compile } from '../../runtime/program.ts';
 import { offsetsOf } from '../../tensor/indices.ts';
 
 /** The weights of a layer, or an activation. */
-export interface Quantizer {
+export interface QuantizerSite {
   readonly kind: 'weights' | 'activation';
   readonly name: string;
 }
@@ -20,21 +20,21 @@ const MOST_RANGES = 64;
 /** A 16-bit grid can spare room for what the first one clipped. */
 const HEADROOM = 4;
 
-export function quantizersOf(model: Model): Quantizer[] {
+export function quantizersOf(model: Model): QuantizerSite[] {
   return [
     ...[...model.weights.keys()].map((name) => ({ kind: 'weights', name }) as const),
     ...[...model.activations.keys()].map((name) => ({ kind: 'activation', name }) as const),
   ];
 }
 
-export function withOnly(model: Model, quantizers: readonly Quantizer[]): Model {
-  const names = (kind: Quantizer['kind']): string[] =>
+export function withOnly(model: Model, quantizers: readonly QuantizerSite[]): Model {
+  const names = (kind: QuantizerSite['kind']): string[] =>
     quantizers.flatMap((one) => (one.kind === kind ? [one.name] : []));
   return bypassed(model, names('weights'), names('activation'));
 }
 
 /** The model with these quantizers at 16 bits. */
-export function widened(model: Model, quantizers: readonly Quantizer[]): Model {
+export function widened(model: Model, quantizers: readonly QuantizerSite[]): Model {
   const [weights, activations] = [new Map(model.weights), new Map(model.activations)];
   const layers = layersOf(bypassed(model).graph).filter((layer) =>
     quantizers.some(({ kind, name }) => kind === 'weights' && name === layer.name),
@@ -67,7 +67,7 @@ function condensed(ranges: readonly Range[]): number[][] {
 /** The float ranges along each axis: a weight's channels, or an activation's channels, tokens and positions. */
 export function rangesByAxis(
   model: Model,
-  { kind, name }: Quantizer,
+  { kind, name }: QuantizerSite,
   rows: Rows,
 ): { axis: number; ranges: number[][] }[] {
   const layer = layersOf(model.graph).find((candidate) => kind === 'weights' && candidate.name === name);

@@ -60,8 +60,7 @@ function objectiveOf(
   const { width } = model.signature;
   const loss = statisticsLoss(workspace, model, seed);
   const rows = workspace.parameter(new Random(seed).normals(BATCH * width, loss.scale));
-  // The least loss so far, the iterations since then, and the rate.
-  const plateau = workspace.copyOf([Infinity, 0, rate * loss.scale]);
+  const record = { leastLoss: Infinity, stalls: 0, rate: Math.fround(rate * loss.scale) };
   const confine = (): void => {
     const { values } = rows.value;
     for (let i = 0; domain && i < values.length; i++)
@@ -72,13 +71,13 @@ function objectiveOf(
     iterations,
     seed,
     work: BATCH * loss.work,
-    optimizers: [adam([rows], () => plateau.values[2])],
-    kept: [plateau],
+    optimizers: [adam([rows], () => record.rate)],
+    record,
     evaluate() {
       const value = loss.measure(rows.value.values, rows.gradient.values);
-      const [least, since, current] = plateau.values;
-      if (value < least) plateau.values.set([value, 0]);
-      else plateau.values.set(since < PATIENCE ? [least, since + 1] : [least, 0, current / 2]);
+      if (value < record.leastLoss) Object.assign(record, { leastLoss: Math.fround(value), stalls: 0 });
+      else if (record.stalls < PATIENCE) record.stalls++;
+      else Object.assign(record, { stalls: 0, rate: record.rate / 2 });
       return value;
     },
     afterUpdate: confine,

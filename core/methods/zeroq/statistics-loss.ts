@@ -5,7 +5,7 @@ import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import { Random } from '../../tensor/random.ts';
 import { clamp } from '../../tensor/scalar.ts';
-import { feed, microBatches } from '../../training/batches.ts';
+import { runBatch, type Sample, samplesOf } from '../../training/batches.ts';
 import { MomentLoss, type Target, targetsOf } from './targets.ts';
 
 /** Inputs pass for standardized when unit noise gives the first normalization its spread within this factor. */
@@ -35,21 +35,14 @@ export function statisticsLoss(workspace: Workspace, model: Model, seed: number)
   const lossOf = (target: Target): MomentLoss =>
     new MomentLoss(workspace, target, network.output(target.value));
   const { width } = model.signature;
-  const partsOf = (values: Float32Array): { values: Float32Array }[][] =>
-    microBatches(
-      Array.from({ length: values.length / width }, (_, row) => ({
-        values: values.subarray(row * width, (row + 1) * width),
-      })),
-      network.capacity,
-    );
+  const batchOf = (values: Float32Array): Sample[] => samplesOf({ count: values.length / width, values });
   const losses = targets.map(lossOf);
   const observe = (values: Float32Array): void => {
     for (const loss of losses) loss.clear();
-    for (const part of partsOf(values)) {
-      feed(network, graph, part);
-      network.forward(part.length);
-      for (const loss of losses) loss.observe(part.length);
-    }
+    runBatch([network], batchOf(values), (count) => {
+      for (const loss of losses) loss.observe(count);
+      return 0;
+    });
   };
 
   observe(new Random(seed).normals(PROBE_ROWS * width));
@@ -66,12 +59,10 @@ export function statisticsLoss(workspace: Workspace, model: Model, seed: number)
       observe(values);
       const total = losses.reduce((sum, loss) => sum + loss.settle(), 0);
       let at = 0;
-      for (const part of partsOf(values)) {
-        feed(network, graph, part);
-        network.forward(part.length);
-        for (const loss of losses) loss.addGradient(part.length);
-        network.backward(part.length);
-        for (let row = 0; row < part.length; row++) {
+      runBatch([network], batchOf(values), (count) => {
+        for (const loss of losses) loss.addGradient(count);
+        network.backward(count);
+        for (let row = 0; row < count; row++) {
           for (const name of inputs) {
             const { stride } = network.input(name);
             gradient.set(
@@ -81,7 +72,8 @@ export function statisticsLoss(workspace: Workspace, model: Model, seed: number)
             at += stride;
           }
         }
-      }
+        return 0;
+      });
       return total;
     },
   };

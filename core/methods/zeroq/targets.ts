@@ -2,7 +2,7 @@ import { affineOf } from '../../graph/affine.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { channelAxisOf, layerOf } from '../../graph/layer.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
-import type { Slot } from '../../runtime/gradients/tape.ts';
+import type { TapeValue } from '../../runtime/gradients/tape.ts';
 import type { Vector, Workspace } from '../../runtime/gradients/workspace.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 
@@ -51,13 +51,13 @@ const LEAST_VARIANCE = 1e-12;
 /** One target's part of Equation 3, over a batch that passes through in parts. */
 export class MomentLoss {
   readonly #target: Target;
-  readonly #slot: Slot;
+  readonly #slot: TapeValue;
   readonly #ones: Vector;
   /** Sums and sums of squares by channel; after `settle`, the gradient's offsets and slopes. */
   readonly #totals: Float64Array;
   #elements = 0;
 
-  constructor(workspace: Workspace, target: Target, slot: Slot) {
+  constructor(workspace: Workspace, target: Target, slot: TapeValue) {
     this.#target = target;
     this.#slot = slot;
     this.#ones = workspace.copyOf(new Float32Array(sizeOf(slot.shape.slice(target.axis + 1))).fill(1));

@@ -3,7 +3,7 @@ import { planIntegerActivations, requireCalibration, withFindings } from '../../
 import { planStatistics } from '../../calibration/statistics.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
-import { required, SurequantError } from '../../errors.ts';
+import { required } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
 import { planMatchMoments } from '../../passes/match-moments.ts';
 import type { Effort, LayerSetting, RungJob } from '../../rung-job.ts';
@@ -11,11 +11,12 @@ import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import type { Method } from '../method.ts';
+import type { Breadth } from '../widths/frontier.ts';
+import { clippingOptions, planRounding, planVersions, roundClipped } from '../widths/rounding.ts';
+import { ALLOCATIONS, allocateWidths, type ChosenWidths, interactionWork } from '../widths/search.ts';
+import { layersAt, searchedLayers, type WidthSpace, widthSpace } from '../widths/space.ts';
+import { measureTrials, planSensitivities, trialBytes } from '../widths/trials.ts';
 import { checkDistillable, distilBatch, distillationOptions, planDistillation } from './distil.ts';
-import { benchBytes, measureTrials, planSensitivities } from './divergence.ts';
-import type { Breadth } from './frontier.ts';
-import { clippingOptions, planRounding, roundClipped } from './rounding.ts';
-import { ALLOCATIONS, allocateWidths, type Found, interactionWork } from './search.ts';
 
 const BREADTH: Record<Effort, Breadth> = {
   quick: { layers: 5, bins: 4, shortlist: 2, keep: 1 },
@@ -47,28 +48,13 @@ function inputsOf(job: RungJob, { inputs }: Options): NonNullable<Options['input
   return inputs ?? (job.calibration ? 'calibration' : 'distilled');
 }
 
-/** The layers whose widths are chosen, their sizes at each width and their budget, in bits. */
 function spaceOf(
   job: RungJob,
   { widths, averageBits, allocation }: Options,
-): { searched: LayerSetting[]; sizes: number[][]; budget: number } {
-  const quantized = job.layers.filter(({ weightBits }) => weightBits < 32);
+): WidthSpace & { searched: LayerSetting[] } {
   const mixes = allocation !== 'uniform' && (averageBits ?? job.weightBits) < Math.max(...widths);
-  const searched = quantized.filter(
-    ({ weightBits, pinned }) => mixes && !pinned && weightBits === job.weightBits,
-  );
-  const total = (layers: readonly LayerSetting[], bits?: number): number =>
-    layers.reduce((sum, { channels, fanIn, weightBits }) => sum + channels * fanIn * (bits ?? weightBits), 0);
-  const fixed = total(quantized) - total(searched);
-  const budget = averageBits ? total(quantized, averageBits) - fixed : total(searched);
-  if (total(searched, widths[0]) > budget) {
-    const least = (total(searched, widths[0]) + fixed) / total(quantized, 1);
-    throw new SurequantError(
-      'invalid_recipe',
-      `The narrowest widths allowed average ${least.toFixed(2)} bits, which is over the budget; raise it, or lower "outerBits" or "widths".`,
-    );
-  }
-  return { searched, sizes: searched.map((layer) => widths.map((bits) => total([layer], bits))), budget };
+  const searched = mixes ? searchedLayers(job) : [];
+  return { searched, ...widthSpace(job, searched, widths, averageBits ? { averageBits } : undefined) };
 }
 
 interface Finishing {
@@ -76,7 +62,7 @@ interface Finishing {
   readonly job: RungJob;
   readonly settings: Options;
   readonly data: Dataset;
-  readonly found: Ref<Found>;
+  readonly found: Ref<ChosenWidths>;
 }
 
 const applyWidths: Task<Finishing, Model> = {
@@ -85,10 +71,10 @@ const applyWidths: Task<Finishing, Model> = {
     const { choices, losses, frontier, divergence } = await store.load(found);
     const { widths, allocation, correctBias } = settings;
     const { searched } = spaceOf(job, settings);
-    const layers = job.layers.map((layer) => ({
-      ...layer,
-      weightBits: widths[choices[searched.indexOf(layer)]] ?? layer.weightBits,
-    }));
+    const layers = layersAt(
+      job,
+      choices.map((choice) => widths[choice]),
+    );
     const finding = {
       inputs: inputsOf(job, settings),
       rows: data.count,
@@ -123,28 +109,20 @@ export const zeroq: Method<Options> = {
     else checkDistillable(reference);
     spaceOf(job, settings);
   },
-  peakBytes: (_, job, { widths }) => benchBytes(job, widths.length),
+  peakBytes: (_, job, { widths }) => trialBytes(job, widths.length),
   plan(plan, model, job, settings) {
-    const { widths, allocation, correctBias } = settings;
+    const { allocation, correctBias } = settings;
     const inputs = inputsOf(job, settings);
     const data =
       inputs === 'calibration'
         ? required(job.calibration, 'calibration data')
         : planDistillation(plan, job, inputs === 'gaussian' ? { ...settings, iterations: 0 } : settings);
-    const { searched, sizes, budget } = spaceOf(job, settings);
+    const { searched, ...space } = spaceOf(job, settings);
     const statistics = correctBias ? planStatistics(plan, model, data, job) : undefined;
-    const versions = (searched.length > 0 ? widths : []).map((weightBits) =>
-      planRounding(
-        plan,
-        { model, statistics },
-        job,
-        searched.map((layer) => ({ ...layer, weightBits })),
-        settings,
-      ),
-    );
+    const versions = planVersions(plan, { model, statistics }, job, searched, settings);
     const { decision, rowWork, seed, effort } = job;
     const layers = searched.map(({ name }) => name);
-    const bench = {
+    const setup = {
       model,
       versions,
       layers,
@@ -153,13 +131,13 @@ export const zeroq: Method<Options> = {
       rowWork,
     };
     const breadth = BREADTH[effort];
-    const search = { bench, sensitivities: planSensitivities(plan, bench), sizes, budget, breadth, seed };
+    const search = { ...space, setup, sensitivities: planSensitivities(plan, setup), breadth, seed };
     const found = plan.add(
       allocateWidths,
       { ...search, allocation: allocation === 'uniform' ? 'frontier' : allocation },
       {
         label: 'Search for widths',
-        work: allocation === 'interaction' ? interactionWork(bench, layers.length, breadth) : 0,
+        work: allocation === 'interaction' ? interactionWork(setup, layers.length, breadth) : 0,
       },
     );
     const work = Math.min(data.count, 1024) * rowWork * (3 + job.layers.length / 2);

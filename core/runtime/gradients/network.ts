@@ -12,7 +12,7 @@ import { layerRule } from './rules/layer.ts';
 import { matrixRule } from './rules/matrix.ts';
 import { poolingRule } from './rules/pooling.ts';
 import { missingGradient, referenceRule } from './rules/reference.ts';
-import { type Rule, type Slot, Tape, type Use } from './tape.ts';
+import { type Rule, Tape, type TapeValue, type Use } from './tape.ts';
 import type { Parameter, Workspace } from './workspace.ts';
 
 const RULES = new Map<string, Rule>([
@@ -83,12 +83,14 @@ export function checkDifferentiable(
  */
 export class Network {
   readonly capacity: number;
+  readonly inputs: readonly string[];
   readonly #tape: Tape;
-  readonly #given = new Map<string, Slot>();
-  readonly #outputs = new Map<string, Slot>();
+  readonly #given = new Map<string, TapeValue>();
+  readonly #outputs = new Map<string, TapeValue>();
 
   constructor(workspace: Workspace, graph: StaticGraph, options: NetworkOptions) {
     const { inputs = graph.inputs.map(({ name }) => name), outputs, learn = [], quantizers, rules } = options;
+    this.inputs = inputs;
     const nodes = nodesBetween(graph, inputs, outputs);
     const floats = [...inputs, ...nodes.map((node) => node.outputs[0])].reduce(
       (sum, name) => sum + sizeOf(shapeOf(graph, name)),
@@ -98,12 +100,12 @@ export class Network {
     const tape = new Tape(workspace, this.capacity);
     this.#tape = tape;
 
-    const seen = new Map<string, Slot>();
-    const define = (name: string, slot: Slot): void => {
+    const seen = new Map<string, TapeValue>();
+    const define = (name: string, slot: TapeValue): void => {
       const quantizer = quantizers?.get(name);
       seen.set(name, quantizer ? quantized(tape, slot, quantizer) : slot);
     };
-    const slotOf = (name: string): Slot => {
+    const slotOf = (name: string): TapeValue => {
       if (!seen.has(name)) {
         const { shape, data } = required(graph.constants.get(name), `value ${name}`);
         const gradient = learn.includes(name) ? workspace.vector(data.length) : undefined;
@@ -146,11 +148,11 @@ export class Network {
   }
 
   /** An input or a constant, to be written. */
-  input(name: string): Slot {
+  input(name: string): TapeValue {
     return required(this.#given.get(name), `input ${name}`);
   }
 
-  output(name: string): Slot {
+  output(name: string): TapeValue {
     return required(this.#outputs.get(name), `output ${name}`);
   }
 
@@ -183,7 +185,7 @@ export class Network {
   }
 }
 
-function quantized(tape: Tape, source: Slot, quantizer: Quantizer): Slot {
+function quantized(tape: Tape, source: TapeValue, quantizer: Quantizer): TapeValue {
   const x = tape.arrange(source, source.channelsLast);
   const y = tape.slot(x.shape, x.channelsLast, x.gradient !== undefined || quantizer.learns);
   tape.stages.push({

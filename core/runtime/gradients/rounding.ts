@@ -21,7 +21,7 @@ export function penaltySchedule(fraction: number, penalty: number): Annealing {
 }
 
 /** A continuous relaxation of the choice of each weight's code. It starts at the float weights. */
-export interface Rounding {
+export interface SoftRounding {
   readonly logits: Parameter;
   forward(weights: Vector, annealing: Annealing): void;
   /** Adds the gradient of the loss and of the penalty to that of the logits. */
@@ -83,7 +83,7 @@ export function binaryRounding(
   weights: Float32Array,
   grid: IntegerWeights,
   form: 'rectified' | 'softmax' = 'rectified',
-): Rounding {
+): SoftRounding {
   const lattice = new Lattice(weights, grid);
   const stretch = form === 'rectified' ? 1.2 : 1;
   const { length } = weights;
@@ -121,7 +121,11 @@ export function binaryRounding(
 const WIDE_OFFSETS = [-1, 0, 1, 2];
 
 /** NWQ's softmax over the offsets −1, 0, 1 and 2 from the floor (Eq. 8-13). */
-export function wideRounding(workspace: Workspace, weights: Float32Array, grid: IntegerWeights): Rounding {
+export function wideRounding(
+  workspace: Workspace,
+  weights: Float32Array,
+  grid: IntegerWeights,
+): SoftRounding {
   const lattice = new Lattice(weights, grid);
   const choices = WIDE_OFFSETS.length;
   const logits = workspace.parameter(

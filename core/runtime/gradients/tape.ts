@@ -8,7 +8,7 @@ import { Runs } from './runs.ts';
 import type { Vector, Workspace } from './workspace.ts';
 
 /** Where a value lives, for each row of a micro-batch. Every element type is held as float32. */
-export interface Slot {
+export interface TapeValue {
   readonly shape: Shape;
   /** Axis 1 is stored last, as convolutions want it. */
   readonly channelsLast: boolean;
@@ -20,7 +20,7 @@ export interface Slot {
 }
 
 /** One recorded operation. `backward` adds to the gradients of its inputs. */
-export interface Stage {
+export interface TapeStep {
   /** Once per batch, after the constants have changed. */
   begin?(): void;
   forward(count: number): void;
@@ -35,29 +35,29 @@ export interface Use {
   readonly node: Node;
   readonly call: Call;
   readonly outputs: readonly TensorType[];
-  input(index: number): Slot;
+  input(index: number): TapeValue;
 }
 
 /** Records a node and returns its outputs, or declines. */
-export type Rule = (tape: Tape, use: Use) => Slot[] | undefined;
+export type Rule = (tape: Tape, use: Use) => TapeValue[] | undefined;
 
 /** The stages of a network in order, and the memory that they work in. */
 export class Tape {
   readonly workspace: Workspace;
   readonly capacity: number;
-  readonly stages: Stage[] = [];
+  readonly stages: TapeStep[] = [];
   /** The gradients that are held per row. */
-  readonly gradients: Slot[] = [];
+  readonly gradients: TapeValue[] = [];
   /** Multiply-adds for one row, forward and backward. */
   work = 0;
-  readonly #transposed = new Map<Slot, Slot>();
+  readonly #transposed = new Map<TapeValue, TapeValue>();
 
   constructor(workspace: Workspace, capacity: number) {
     this.workspace = workspace;
     this.capacity = capacity;
   }
 
-  slot(shape: Shape, channelsLast: boolean, differentiable: boolean): Slot {
+  slot(shape: Shape, channelsLast: boolean, differentiable: boolean): TapeValue {
     const stride = sizeOf(shape);
     const value = this.workspace.vector(stride * this.capacity);
     const gradient = differentiable ? this.workspace.vector(value.length) : undefined;
@@ -68,7 +68,7 @@ export class Tape {
   }
 
   /** The same value with one copy per row, in the given order, broadcast to `shape`. */
-  arrange(slot: Slot, channelsLast: boolean, shape: Shape = slot.shape): Slot {
+  arrange(slot: TapeValue, channelsLast: boolean, shape: Shape = slot.shape): TapeValue {
     if (slot.stride === 0 || !sameShape(shape, slot.shape)) return this.#broadcast(slot, channelsLast, shape);
     if (slot.channelsLast === channelsLast) return slot;
     if (layoutsCoincide(shape)) return { ...slot, channelsLast };
@@ -78,7 +78,7 @@ export class Tape {
   }
 
   /** Records `output = Σ runs(source)`. */
-  addRuns(output: Slot, parts: readonly (readonly [source: Slot, runs: Runs])[]): void {
+  addRuns(output: TapeValue, parts: readonly (readonly [source: TapeValue, runs: Runs])[]): void {
     this.stages.push({
       forward(count: number): void {
         output.value.clear(count * output.stride);
@@ -90,7 +90,7 @@ export class Tape {
     });
   }
 
-  #broadcast(slot: Slot, channelsLast: boolean, shape: Shape): Slot {
+  #broadcast(slot: TapeValue, channelsLast: boolean, shape: Shape): TapeValue {
     const output = this.slot(shape, channelsLast, slot.gradient !== undefined);
     const missing = shape.length - slot.shape.length;
     const own = storedStrides(slot);
@@ -100,7 +100,7 @@ export class Tape {
     return output;
   }
 
-  #transpose(slot: Slot): Slot {
+  #transpose(slot: TapeValue): TapeValue {
     const { kernels } = this.workspace;
     const [images, channels, ...space] = slot.shape;
     const [rows, columns] = slot.channelsLast ? [sizeOf(space), channels] : [channels, sizeOf(space)];
@@ -120,13 +120,13 @@ export class Tape {
   }
 }
 
-function storedStrides({ shape, channelsLast }: Slot): number[] {
+function storedStrides({ shape, channelsLast }: TapeValue): number[] {
   if (!channelsLast) return stridesOf(shape);
   const [image, ...space] = stridesOf([shape[0], ...shape.slice(2), shape[1]]);
   return [image, 1, ...space.slice(0, -1)];
 }
 
 /** For each element in row-major order, where it is stored. */
-export function positionsOf({ shape, channelsLast }: Pick<Slot, 'shape' | 'channelsLast'>): Int32Array {
+export function positionsOf({ shape, channelsLast }: Pick<TapeValue, 'shape' | 'channelsLast'>): Int32Array {
   return placesOf(shape, channelsLast ? 'channels-last' : 'row-major');
 }

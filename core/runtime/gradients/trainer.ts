@@ -13,15 +13,17 @@ export interface Iteration {
   readonly random: Random;
 }
 
-/** Something to minimise. All that changes between iterations lies in its optimizers and in `kept`. */
+/** Something to minimise. All that changes between iterations lies in its optimizers, `kept` and `record`. */
 export interface Objective<Result> {
   readonly iterations: number;
   /** Of one iteration. */
   readonly work: number;
   readonly seed: number;
   readonly optimizers: readonly Optimizer[];
-  /** Further state for the checkpoint, such as running statistics or the best loss so far. */
+  /** Further state for the checkpoint, such as running statistics. */
   readonly kept?: readonly Vector[];
+  /** Single numbers for the checkpoint, such as the least loss so far. */
+  readonly record?: Record<string, number>;
   /** Adds to the parameters' gradients, which start at zero, and returns the loss. */
   evaluate(iteration: Iteration): number | Promise<number>;
   /** For constraints, such as a mask. */
@@ -38,6 +40,7 @@ export interface TrainerState {
   readonly loss: number;
   readonly random: Uint32Array;
   readonly vectors: readonly Float32Array[];
+  readonly record: Readonly<Record<string, number>>;
 }
 
 const LOSS_MEMORY = 20;
@@ -56,7 +59,8 @@ export async function trainStep<Result>(
   if (!state) session.objective = undefined;
   session.objective ??= await make();
   const { objective } = session;
-  const { iterations, optimizers } = objective;
+  const { iterations, optimizers, record = {} } = objective;
+  Object.assign(record, state?.record);
   const vectors = stateOf(objective);
   for (const [i, values] of state?.vectors.entries() ?? []) vectors[i].values.set(values);
   const random = new Random(state?.random ?? objective.seed);
@@ -84,6 +88,7 @@ export async function trainStep<Result>(
       loss,
       random: random.state,
       vectors: vectors.map(({ values }) => values.slice()),
+      record: { ...record },
     },
     progress: { fraction: index / iterations, figures: { loss, iterationsLeft: iterations - index } },
   };

@@ -2,10 +2,10 @@ import { copyMapOf } from '../../../graph/call.ts';
 import type { Shape } from '../../../tensor/tensor.ts';
 import { arranged } from '../../layout.ts';
 import { Runs } from '../runs.ts';
-import { positionsOf, type Slot, type Tape, type Use } from '../tape.ts';
+import { positionsOf, type Tape, type TapeValue, type Use } from '../tape.ts';
 
 /** An operator that only moves elements. Its gradient moves them back. */
-export function copyRule(tape: Tape, { graph, node, outputs, input }: Use): Slot[] | undefined {
+export function copyRule(tape: Tape, { graph, node, outputs, input }: Use): TapeValue[] | undefined {
   const map = copyMapOf(graph, node);
   if (!map) return;
   const sources = map.sources.map((source) => ({

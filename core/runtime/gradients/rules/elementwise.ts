@@ -1,11 +1,11 @@
 import { pointwiseOf } from '../../../graph/call.ts';
 import type { Pointwise } from '../../../ops/operator.ts';
 import { isFloat, type Shape, sameShape } from '../../../tensor/tensor.ts';
-import type { Slot, Tape, Use } from '../tape.ts';
+import type { Tape, TapeValue, Use } from '../tape.ts';
 
 const RECIPROCAL: Pointwise = { value: (x) => 1 / x, derivative: (x) => -1 / (x * x) };
 
-export function pointwiseRule(tape: Tape, { graph, node, outputs, input }: Use): Slot[] | undefined {
+export function pointwiseRule(tape: Tape, { graph, node, outputs, input }: Use): TapeValue[] | undefined {
   const pointwise = pointwiseOf(graph, node);
   const keepsShape = pointwise && sameShape(outputs[0].shape, input(0).shape);
   return keepsShape ? [mapped(tape, input(0), pointwise)] : undefined;
@@ -15,7 +15,7 @@ export function pointwiseRule(tape: Tape, { graph, node, outputs, input }: Use):
 export function arithmeticRule(
   tape: Tape,
   { node, outputs: [{ type, shape }], input }: Use,
-): Slot[] | undefined {
+): TapeValue[] | undefined {
   if (!isFloat(type)) return;
   const [a, b] = [input(0), input(1)];
   if (node.op === 'Mul') return [product(tape, shape, a, b)];
@@ -24,14 +24,14 @@ export function arithmeticRule(
 }
 
 /** With its stored statistics: a scale and a shift per channel. */
-export function normalizationRule(tape: Tape, { call, input }: Use): Slot[] | undefined {
+export function normalizationRule(tape: Tape, { call, input }: Use): TapeValue[] | undefined {
   const [gamma, beta, mean, variance] = call.inputs.slice(1).map((known) => known?.data);
   if (!gamma || !beta || !mean || !variance) return;
   const epsilon = (call.attributes.epsilon as number | undefined) ?? 1e-5;
   const scale = Float32Array.from(gamma, (value, c) => value / Math.sqrt(variance[c] + epsilon));
   const shift = scale.map((value, c) => beta[c] - value * mean[c]);
   const x = input(0);
-  const perChannel = (values: Float32Array): Slot => ({
+  const perChannel = (values: Float32Array): TapeValue => ({
     shape: x.shape.slice(1).map((extent, axis) => (axis === 0 ? extent : 1)),
     channelsLast: false,
     stride: 0,
@@ -40,7 +40,7 @@ export function normalizationRule(tape: Tape, { call, input }: Use): Slot[] | un
   return [sum(tape, x.shape, product(tape, x.shape, x, perChannel(scale)), perChannel(shift), 1)];
 }
 
-function mapped(tape: Tape, source: Slot, { value, derivative, clamp }: Pointwise): Slot {
+function mapped(tape: Tape, source: TapeValue, { value, derivative, clamp }: Pointwise): TapeValue {
   const { kernels } = tape.workspace;
   const x = tape.arrange(source, source.channelsLast);
   const y = tape.slot(x.shape, x.channelsLast, x.gradient !== undefined);
@@ -70,7 +70,7 @@ function mapped(tape: Tape, source: Slot, { value, derivative, clamp }: Pointwis
 }
 
 /** Both operands in one shape and order, and a slot for the result. */
-function aligned(tape: Tape, shape: Shape, operands: readonly Slot[]): Slot[] {
+function aligned(tape: Tape, shape: Shape, operands: readonly TapeValue[]): TapeValue[] {
   const channelsLast = operands.some((slot) => slot.channelsLast && sameShape(slot.shape, shape));
   const differentiable = operands.some((slot) => slot.gradient);
   return [
@@ -79,7 +79,7 @@ function aligned(tape: Tape, shape: Shape, operands: readonly Slot[]): Slot[] {
   ];
 }
 
-function sum(tape: Tape, shape: Shape, left: Slot, right: Slot, sign: number): Slot {
+function sum(tape: Tape, shape: Shape, left: TapeValue, right: TapeValue, sign: number): TapeValue {
   const [a, b, y] = aligned(tape, shape, [left, right]);
   tape.stages.push({
     forward(count: number): void {
@@ -101,7 +101,7 @@ function sum(tape: Tape, shape: Shape, left: Slot, right: Slot, sign: number): S
   return y;
 }
 
-function product(tape: Tape, shape: Shape, left: Slot, right: Slot): Slot {
+function product(tape: Tape, shape: Shape, left: TapeValue, right: TapeValue): TapeValue {
   const [a, b, y] = aligned(tape, shape, [left, right]);
   tape.stages.push({
     forward(count: number): void {

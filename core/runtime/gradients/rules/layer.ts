@@ -3,7 +3,7 @@ import { type Window, windowOf } from '../../../ops/window.ts';
 import { type Shape, sizeOf } from '../../../tensor/tensor.ts';
 import { Convolution, type LayerGeometry } from '../convolution.ts';
 import { Runs } from '../runs.ts';
-import type { Slot, Tape, Use } from '../tape.ts';
+import type { Tape, TapeValue, Use } from '../tape.ts';
 
 /** A dense layer is a convolution with no spatial axes. */
 const POINT: Window = {
@@ -16,14 +16,17 @@ const POINT: Window = {
   padsAfter: [],
 };
 
-export function geometryOf({ op, attributes }: Node, input: Shape, weight: Shape): LayerGeometry {
+export function convolutionOf({ op, attributes }: Node, input: Shape, weight: Shape): LayerGeometry {
   const groups = (attributes.group as number | undefined) ?? 1;
   const window = op === 'Conv' ? windowOf(attributes, input.slice(2), weight.slice(2)) : POINT;
   return { window, inputs: weight[1] * groups, outputs: weight[0], groups };
 }
 
 /** `Conv` and `Dense` whose weight is the same for every row. */
-export function layerRule(tape: Tape, { node, call, outputs: [{ shape }], input }: Use): Slot[] | undefined {
+export function layerRule(
+  tape: Tape,
+  { node, call, outputs: [{ shape }], input }: Use,
+): TapeValue[] | undefined {
   const weight = input(1);
   if (weight.stride !== 0) return;
   const { workspace, capacity } = tape;
@@ -36,7 +39,7 @@ export function layerRule(tape: Tape, { node, call, outputs: [{ shape }], input 
     [x, weight, bias].some((slot) => slot?.gradient),
   );
 
-  const geometry = geometryOf(node, x.shape, weight.shape);
+  const geometry = convolutionOf(node, x.shape, weight.shape);
   const { outputs, window } = geometry;
   const taps = sizeOf(window.kernel);
   const { length } = weight.value;

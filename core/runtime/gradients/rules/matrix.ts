@@ -1,13 +1,13 @@
 import { broadcastShapes } from '../../../ops/strided.ts';
 import { isFloat, type Shape, sizeOf } from '../../../tensor/tensor.ts';
-import type { Slot, Tape, Use } from '../tape.ts';
+import type { Tape, TapeValue, Use } from '../tape.ts';
 import type { Vector } from '../workspace.ts';
 
 /** `MatMul` of two computed values, as in attention. */
-export function matrixRule(tape: Tape, { outputs: [{ type, shape }], input }: Use): Slot[] | undefined {
+export function matrixRule(tape: Tape, { outputs: [{ type, shape }], input }: Use): TapeValue[] | undefined {
   if (!isFloat(type)) return;
   const { workspace } = tape;
-  const asMatrices = (slot: Slot, ofVector: Shape): Slot =>
+  const asMatrices = (slot: TapeValue, ofVector: Shape): TapeValue =>
     slot.shape.length === 1 ? { ...slot, shape: ofVector } : slot;
   const operands = [
     asMatrices(input(0), [1, input(0).shape[0]]),

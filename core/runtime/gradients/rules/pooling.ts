@@ -3,10 +3,10 @@ import { type Window, windowOf } from '../../../ops/window.ts';
 import { floatTensor, sizeOf, stridesOf } from '../../../tensor/tensor.ts';
 import { coordinatesOf } from '../patches.ts';
 import { type Run, Runs } from '../runs.ts';
-import type { Slot, Tape, Use } from '../tape.ts';
+import type { Tape, TapeValue, Use } from '../tape.ts';
 
 /** Average and maximum pooling, windowed or global. */
-export function poolingRule(tape: Tape, { node, call, outputs, input }: Use): Slot[] | undefined {
+export function poolingRule(tape: Tape, { node, call, outputs, input }: Use): TapeValue[] | undefined {
   if (node.outputs[1]) return;
   const x = tape.arrange(input(0), true);
   const y = tape.slot(outputs[0].shape, true, x.gradient !== undefined);
@@ -48,7 +48,7 @@ function pixelsUnder({ input, output, kernel, strides, dilations, padsBefore }: 
   );
 }
 
-function recordMaximum(tape: Tape, y: Slot, x: Slot, { table, count: runCount }: Runs): void {
+function recordMaximum(tape: Tape, y: TapeValue, x: TapeValue, { table, count: runCount }: Runs): void {
   const { kernels } = tape.workspace;
   const pending = tape.workspace.scratch(y.stride);
   tape.stages.push({

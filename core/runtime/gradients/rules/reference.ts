@@ -2,7 +2,7 @@ import { required, SurequantError } from '../../../errors.ts';
 import type { Node } from '../../../graph/graph.ts';
 import { operatorOf } from '../../../ops/table.ts';
 import { floatTensor, isFloat, sizeOf, type Tensor, zeros } from '../../../tensor/tensor.ts';
-import type { Slot, Tape, Use } from '../tape.ts';
+import type { Tape, TapeValue, Use } from '../tape.ts';
 import type { Vector } from '../workspace.ts';
 
 /** What one element costs in an operator's plain TypeScript rules. */
@@ -16,7 +16,7 @@ export function missingGradient({ name, op }: Node): SurequantError {
 }
 
 /** Any other operator, one row at a time, by its own `forward` and `gradient`. */
-export function referenceRule(tape: Tape, { node, call, outputs, input }: Use): Slot[] {
+export function referenceRule(tape: Tape, { node, call, outputs, input }: Use): TapeValue[] {
   const operator = operatorOf(node.op);
   const slots = call.inputs.map((known, index) =>
     known && !known.data ? tape.arrange(input(index), false) : undefined,
@@ -26,7 +26,7 @@ export function referenceRule(tape: Tape, { node, call, outputs, input }: Use): 
   const results = outputs.map(({ type, shape }) => tape.slot(shape, false, differentiable && isFloat(type)));
   tape.work += ELEMENT_WORK * results[0].stride * (differentiable ? 3 : 1);
 
-  const rowOf = (vector: Vector, { shape }: Slot, row: number): Float32Array =>
+  const rowOf = (vector: Vector, { shape }: TapeValue, row: number): Float32Array =>
     vector.values.subarray(row * sizeOf(shape), (row + 1) * sizeOf(shape));
   const inputsAt = (row: number): (Tensor | undefined)[] =>
     call.inputs.map((known, index) => {
@@ -50,7 +50,7 @@ export function referenceRule(tape: Tape, { node, call, outputs, input }: Use): 
     },
     backward(count: number): void {
       for (let row = 0; differentiable && row < count; row++) {
-        const gradientOf = (slot: Slot | undefined): Float32Array | undefined =>
+        const gradientOf = (slot: TapeValue | undefined): Float32Array | undefined =>
           slot?.gradient && rowOf(slot.gradient, slot, row);
         operator.gradient?.(
           { ...call, inputs: inputsAt(row) },

@@ -1,7 +1,5 @@
 import type { Random } from '../../tensor/random.ts';
-
-/** By layer, then by width. */
-export type Table = readonly (readonly number[])[];
+import type { WidthTable } from './space.ts';
 
 /** A choice of width for each of the first so many layers. */
 export interface Allocation {
@@ -15,7 +13,7 @@ export const EMPTY: Allocation = { choices: [], size: 0, loss: 0 };
 /** A longer frontier is thinned evenly, and is then no longer exact. */
 const MOST_POINTS = 4096;
 
-function extended(allocations: readonly Allocation[], sizes: Table, losses: Table): Allocation[] {
+function extended(allocations: readonly Allocation[], sizes: WidthTable, losses: WidthTable): Allocation[] {
   return allocations.flatMap(({ choices, size, loss }) =>
     sizes[choices.length].map((own, choice) => ({
       choices: [...choices, choice],
@@ -25,8 +23,8 @@ function extended(allocations: readonly Allocation[], sizes: Table, losses: Tabl
   );
 }
 
-/** Equation 4 for every budget at once: the allocations that none beats, by rising size and falling loss. */
-export function paretoFrontier(sizes: Table, losses: Table): Allocation[] {
+/** ZeroQ's Equation 4 for every budget at once: the allocations that none beats, by rising size and falling loss. */
+export function paretoFrontier(sizes: WidthTable, losses: WidthTable): Allocation[] {
   return sizes.reduce<Allocation[]>(
     (frontier) => {
       const kept: Allocation[] = [];
@@ -72,10 +70,10 @@ export interface Breadth {
 /** A group's combinations are pruned between its layers to this many times the bins of a shortlist. */
 const FINER = 8;
 
-/** Appendix A: the survivors with further layers, ranked by summed sensitivity. All can end within the budget. */
+/** ZeroQ's Appendix A: the survivors with further layers, ranked by summed sensitivity. All can end within the budget. */
 export function shortlistOf(
   survivors: readonly Allocation[],
-  { sizes, losses, budget }: { sizes: Table; losses: Table; budget: number },
+  { sizes, losses, budget }: { sizes: WidthTable; losses: WidthTable; budget: number },
   { layers, bins, shortlist }: Breadth,
 ): Allocation[] {
   const first = survivors[0].choices.length;
@@ -88,8 +86,8 @@ export function shortlistOf(
   return bestByBin(candidates, bins, shortlist);
 }
 
-/** The paper's control: from the narrowest widths, widens layers at random while the budget lasts. */
-export function randomChoices(sizes: Table, budget: number, random: Random): number[] {
+/** ZeroQ's control: from the narrowest widths, widens layers at random while the budget lasts. */
+export function randomChoices(sizes: WidthTable, budget: number, random: Random): number[] {
   const choices = sizes.map(() => 0);
   let left = sizes.reduce((rest, own) => rest - own[0], budget);
   const growth = (layer: number): number =>
@@ -104,7 +102,7 @@ export function randomChoices(sizes: Table, budget: number, random: Random): num
 }
 
 /** The other control: the least sensitive layers get the most bits. */
-export function inverseChoices(sizes: Table, losses: Table, budget: number): number[] {
+export function inverseChoices(sizes: WidthTable, losses: WidthTable, budget: number): number[] {
   const choices = sizes.map(() => 0);
   let left = sizes.reduce((rest, own) => rest - own[0], budget);
   const perBit = (layer: number): number => losses[layer][0] / sizes[layer][0];

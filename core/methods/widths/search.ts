@@ -3,7 +3,6 @@ import { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
 import { microBatches } from '../../training/batches.ts';
-import { type Bench, loadDivergences, planTrials } from './divergence.ts';
 import {
   type Allocation,
   type Breadth,
@@ -14,25 +13,23 @@ import {
   paretoFrontier,
   randomChoices,
   shortlistOf,
-  type Table,
 } from './frontier.ts';
+import type { WidthSpace, WidthTable } from './space.ts';
+import { loadDivergences, planTrials, type TrialSetup } from './trials.ts';
 
 export const ALLOCATIONS = ['frontier', 'interaction', 'random', 'inverse'] as const;
 
-export interface Search {
-  readonly bench: Bench;
+interface Search extends WidthSpace {
+  readonly setup: TrialSetup;
   readonly sensitivities: readonly Ref<number[]>[];
-  /** In bits, like the budget. */
-  readonly sizes: Table;
-  readonly budget: number;
   readonly allocation: (typeof ALLOCATIONS)[number];
   readonly breadth: Breadth;
   readonly seed: number;
 }
 
-export interface Found {
+export interface ChosenWidths {
   readonly choices: readonly number[];
-  readonly losses: Table;
+  readonly losses: WidthTable;
   readonly frontier: readonly (readonly [size: number, loss: number])[];
   /** Of the choices together, where the search measured it. */
   readonly divergence?: number;
@@ -44,13 +41,13 @@ interface Params extends Search {
 }
 
 /** Chooses each layer's width. Each round of the interaction-aware search hands over to the next. */
-export const allocateWidths: Task<Params, Found> = {
-  kind: 'zeroq.allocate',
+export const allocateWidths: Task<Params, ChosenWidths> = {
+  kind: 'widths.allocate',
   async step({ round, ...search }, { store }) {
-    const { bench, sizes, budget, allocation, breadth } = search;
+    const { setup, costs: sizes, limit: budget, allocation, breadth } = search;
     const losses = microBatches(await loadDivergences(store, search.sensitivities), sizes[0]?.length ?? 1);
     const frontier = paretoFrontier(sizes, losses);
-    const found = (choices: readonly number[], divergence?: number): { result: Found } => ({
+    const found = (choices: readonly number[], divergence?: number): { result: ChosenWidths } => ({
       result: { choices, losses, frontier: frontier.map(({ size, loss }) => [size, loss]), divergence },
     });
     const additive = bestWithin(frontier, budget);
@@ -75,13 +72,13 @@ export const allocateWidths: Task<Params, Found> = {
     if (reached === sizes.length) shortlist.push(additive);
     const plan = new Plan();
     const trials = shortlist.map(({ choices }) => choices);
-    const measured = planTrials(plan, bench, trials, `Measure the first ${reached} layers together`);
+    const measured = planTrials(plan, setup, trials, `Measure the first ${reached} layers together`);
     const next = { ...search, round: { shortlist: await store.save(shortlist), measured } };
-    const work = interactionWork(bench, sizes.length - reached, breadth);
+    const work = interactionWork(setup, sizes.length - reached, breadth);
     return { subtasks: plan.finish(plan.add(allocateWidths, next, { label: 'Search for widths', work })) };
   },
 };
 
-export function interactionWork({ data, rowWork }: Bench, layers: number, breadth: Breadth): number {
+export function interactionWork({ data, rowWork }: TrialSetup, layers: number, breadth: Breadth): number {
   return Math.ceil(layers / breadth.layers) * breadth.bins * breadth.shortlist * data.count * rowWork;
 }

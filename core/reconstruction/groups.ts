@@ -1,8 +1,7 @@
-import { type Layer, layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
-import { gramWidth } from '../gram.ts';
-import { type Piece, piecesOf } from '../pieces.ts';
-import { WIDEST_GRAM } from '../reconstruct.ts';
+import { type Layer, layersOf } from '../graph/layer.ts';
+import type { Model } from '../graph/model.ts';
+import { gramWidth, WIDEST_GRAM } from './gram.ts';
+import { type Piece, piecesOf } from './pieces.ts';
 
 /** One piece for each run of layers that read the same value, such as an attention's three projections. */
 export function groupsOf(model: Model): Piece[] {
@@ -35,6 +34,7 @@ function joined(first: Piece, second: Piece): Piece {
     },
     layers: [...first.layers, ...second.layers],
     inputs: [...new Set([...first.inputs, ...second.inputs.filter((value) => !made.has(value))])],
+    otherTargets: [...(first.otherTargets ?? []), layersOf(second.graph)[0].output],
     live: second.live,
   };
 }

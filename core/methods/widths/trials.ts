@@ -13,18 +13,18 @@ import { pack, unpack } from '../../store/pack.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import type { Task } from '../../tasks/task.ts';
-import { feed, microBatches, sampleAt } from '../../training/batches.ts';
+import { microBatches, runBatch, samplesOf } from '../../training/batches.ts';
 import { Scores } from '../../training/scores.ts';
 
 /** Stands for a layer that stays float in a trial. */
-const FLOAT = -1;
+export const FLOAT = -1;
 /** The rows and their float logits that a shard holds. */
 const MOST_FLOATS = 2 ** 21;
 /** Trials go side by side, in tasks of about this much work. */
 const TASK_WORK = 3e10;
 
 /** What trials are made of. Plain JSON. */
-export interface Bench extends Pick<RungJob, 'decision' | 'rowWork'> {
+export interface TrialSetup extends Pick<RungJob, 'decision' | 'rowWork'> {
   readonly model: Ref<Model>;
   /** The model rounded to each of the widths on offer. */
   readonly versions: readonly Ref<Model>[];
@@ -33,23 +33,31 @@ export interface Bench extends Pick<RungJob, 'decision' | 'rowWork'> {
 }
 
 /** For each layer, its version or `FLOAT`. Layers past its end stay float. */
-export type Trial = readonly number[];
+export type WidthTrial = readonly number[];
 
 /** Each version's codes, the float weights in the model and twice on the kernels, and the rows. */
-export function benchBytes({ layers }: RungJob, versions: number): number {
+export function trialBytes({ layers }: RungJob, versions: number): number {
   return (
     (versions + 12) * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0) + 4 * MOST_FLOATS
   );
 }
 
-async function open(store: Store, bench: Bench): Promise<{ work: number; measure(trial: Trial): number }> {
-  const model = await store.load(bench.model);
+/** Trials leave out the rows past this many. */
+export function mostTrialRows({ width }: Dataset, logits: number): number {
+  return Math.ceil(MOST_FLOATS / (logits + width));
+}
+
+async function open(
+  store: Store,
+  setup: TrialSetup,
+): Promise<{ work: number; measure(trial: WidthTrial): number }> {
+  const model = await store.load(setup.model);
   const graph = graphToLogits(model);
   const network = new Network(new Workspace(), graph, { outputs: [model.signature.logits] });
   const logits = network.output(model.signature.logits);
-  const nodes = bench.layers.map((name) => graph.nodes.find((node) => node.name === name));
+  const nodes = setup.layers.map((name) => graph.nodes.find((node) => node.name === name));
   const versions: ({ weights: QuantizedWeights; bias: Float32Array } | undefined)[][] = [];
-  for (const ref of bench.versions) {
+  for (const ref of setup.versions) {
     const version = await store.load(ref);
     // Copies, so that the version's float weights can be freed.
     versions.push(
@@ -65,25 +73,11 @@ async function open(store: Store, bench: Bench): Promise<{ work: number; measure
     );
   }
 
-  const rows = await loadRows(
-    store,
-    bench.data,
-    0,
-    Math.ceil(MOST_FLOATS / (logits.stride + bench.data.width)),
-  );
-  const parts = microBatches(
-    Array.from({ length: rows.count }, (_, row) => sampleAt(rows, row)),
-    network.capacity,
-  );
-  const run = (part: (typeof parts)[number]): void => {
-    feed(network, graph, part);
-    network.forward(part.length);
-  };
-  const teachers = parts.map((part) => {
-    run(part);
-    return logits.value.values.slice(0, part.length * logits.stride);
-  });
-  const scores = new Scores(model.signature, bench.decision);
+  const rows = await loadRows(store, setup.data, 0, mostTrialRows(setup.data, logits.stride));
+  const samples = samplesOf(rows);
+  const teachers: Float32Array[] = [];
+  runBatch([network], samples, (count) => teachers.push(logits.value.values.slice(0, count * logits.stride)));
+  const scores = new Scores(model.signature, setup.decision);
   const held = nodes.map(() => FLOAT);
   return {
     work: rows.count * network.work,
@@ -99,19 +93,18 @@ async function open(store: Store, bench: Bench): Promise<{ work: number; measure
         held[layer] = choice;
       }
       network.begin();
-      return parts.reduce((sum, part, index) => {
-        run(part);
-        return sum + scores.divergence(logits, teachers[index], part.length, 1 / rows.count);
-      }, 0);
+      return runBatch([network], samples, (count, _, index) =>
+        scores.divergence(logits, teachers[index], count, 1 / rows.count),
+      );
     },
   };
 }
 
-/** The mean KL divergence from the float model of each trial (Equation 2). */
-export const measureTrials: Task<{ bench: Bench; trials: readonly Trial[] }, number[], number[]> = {
-  kind: 'zeroq.divergence',
-  async step({ bench, trials }, { store, budget, cached }, done = []) {
-    const { work, measure } = await cached('bench', () => open(store, bench));
+/** The mean KL divergence from the float model of each trial (ZeroQ's Equation 2). */
+export const measureTrials: Task<{ setup: TrialSetup; trials: readonly WidthTrial[] }, number[], number[]> = {
+  kind: 'widths.trials',
+  async step({ setup, trials }, { store, budget, cached }, done = []) {
+    const { work, measure } = await cached('setup', () => open(store, setup));
     const all = [...done, ...trials.slice(done.length, done.length + Math.ceil(budget / work)).map(measure)];
     if (all.length === trials.length) return { result: all };
     return {
@@ -123,13 +116,13 @@ export const measureTrials: Task<{ bench: Bench; trials: readonly Trial[] }, num
 
 export function planTrials(
   plan: Plan,
-  bench: Bench,
-  trials: readonly Trial[],
+  setup: TrialSetup,
+  trials: readonly WidthTrial[],
   label: string,
 ): Ref<number[]>[] {
-  const work = bench.data.count * bench.rowWork;
+  const work = setup.data.count * setup.rowWork;
   return microBatches(trials, Math.max(8, Math.floor(TASK_WORK / work))).map((part) =>
-    plan.add(measureTrials, { bench, trials: part }, { label, work: part.length * work }),
+    plan.add(measureTrials, { setup, trials: part }, { label, work: part.length * work }),
   );
 }
 
@@ -138,9 +131,9 @@ export async function loadDivergences(store: Store, measured: readonly Ref<numbe
 }
 
 /** Each layer alone at each width. `microBatches` of the versions' number cuts the results by layer. */
-export function planSensitivities(plan: Plan, bench: Bench): Ref<number[]>[] {
-  const trials = bench.layers.flatMap((_, layer) =>
-    bench.versions.map((_, version) => [...Array<number>(layer).fill(FLOAT), version]),
+export function planSensitivities(plan: Plan, setup: TrialSetup): Ref<number[]>[] {
+  const trials = setup.layers.flatMap((_, layer) =>
+    setup.versions.map((_, version) => [...Array<number>(layer).fill(FLOAT), version]),
   );
-  return planTrials(plan, bench, trials, 'Measure sensitivities');
+  return planTrials(plan, setup, trials, 'Measure sensitivities');
 }

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import type { Statistics } from '../../calibration/statistics.ts';
 import type { Model } from '../../graph/model.ts';
 import { rangeOf } from '../../grids/integer.ts';
 import { estimateRange } from '../../grids/ranges.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { correctBias } from '../../passes/bias-correction.ts';
-import { type LayerParams, type LayerResult, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
+import type { LayerResult } from '../../passes/merge.ts';
+import { type LayerParams, type LayerSource, loadLayer, planPerLayer } from '../../passes/per-layer.ts';
 import { roundWeights } from '../../passes/rounding.ts';
 import type { LayerSetting, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
@@ -22,7 +22,7 @@ export type Clipping = z.infer<typeof clippingOptions>;
 
 /** Asymmetric and per channel, and unclipped from 8 bits on. */
 export const roundClipped: Task<LayerParams & Clipping, LayerResult> = {
-  kind: 'zeroq.round',
+  kind: 'widths.round',
   async step(params, { store }) {
     const { layer, inputMeans } = await loadLayer(store, params);
     const { weightBits: bits } = params.setting;
@@ -47,10 +47,29 @@ export const roundClipped: Task<LayerParams & Clipping, LayerResult> = {
 /** With `statistics`, biases are corrected too. */
 export function planRounding(
   plan: Plan,
-  source: { readonly model: Ref<Model>; readonly statistics?: Ref<Statistics> },
+  source: LayerSource,
   job: RungJob,
   layers: readonly LayerSetting[],
   { weightRange, percentile }: Clipping,
 ): Ref<Model> {
   return planPerLayer(plan, source, { ...job, layers }, roundClipped, { weightRange, percentile });
+}
+
+/** The model with all of `layers` at each width in turn, for trials to choose among. */
+export function planVersions(
+  plan: Plan,
+  source: LayerSource,
+  job: RungJob,
+  layers: readonly LayerSetting[],
+  { widths, ...clipping }: Clipping & { readonly widths: readonly number[] },
+): Ref<Model>[] {
+  return (layers.length > 0 ? widths : []).map((weightBits) =>
+    planRounding(
+      plan,
+      source,
+      job,
+      layers.map((layer) => ({ ...layer, weightBits })),
+      clipping,
+    ),
+  );
 }

@@ -1,4 +1,5 @@
 import type { Random } from '../../tensor/random.ts';
+import type { WidthTable } from './space.ts';
 
 /** One choice per layer, by its index among that layer's `costs`. */
 export type Genes = readonly number[];
@@ -10,17 +11,17 @@ const MUTATION = 0.1;
 /** Offspring over the budget are drawn again this often, and then made to fit. */
 const DRAWS = 10;
 
-export function costOf(genes: Genes, costs: readonly (readonly number[])[]): number {
+export function costOf(genes: Genes, costs: WidthTable): number {
   return genes.reduce((sum, gene, layer) => sum + costs[layer][gene], 0);
 }
 
-export function cheapestGenes(costs: readonly (readonly number[])[]): Genes {
+function cheapestGenes(costs: WidthTable): Genes {
   return costs.map((choices) => choices.indexOf(Math.min(...choices)));
 }
 
 /** BRECQ's Algorithm 2: the genes of least loss within a budget that the cheapest genes meet. */
 export function geneticSearch(
-  costs: readonly (readonly number[])[],
+  costs: WidthTable,
   budget: number,
   lossOf: (genes: Genes) => number,
   random: Random,
