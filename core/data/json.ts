@@ -1,16 +1,19 @@
-import { JSONParser, TokenType } from '@streamparser/json';
 import { SurequantError } from '../errors.ts';
 import type { ByteSource } from '../store/file.ts';
-import { invalidData, noRows, rowName } from './faults.ts';
+import { invalidData, noRows } from './faults.ts';
 import { fixedWidth, isLoneRow } from './fit.ts';
 import { isFields, jsonReaderFor, shapeOf } from './json-rows.ts';
+import { type Cut, type ItemGroup, JsonSplitter, parseItems, parseOutline } from './json-split.ts';
 import { isLabelName, type LabelBatch, LabelEncoder, withLabels } from './labels.ts';
-import { checkDataLimit, DATA_LIMITS } from './limits.ts';
+import { batchRows, DATA_LIMITS } from './limits.ts';
 import type { RowLayout, RowStream, Rows } from './rows.ts';
 import { textOf } from './text.ts';
 
 /** Generous for one number, with its indentation. */
 const CHARACTERS_PER_VALUE = 64;
+
+const WHOLE_LIST: Cut = (depth) => depth === 0;
+const FIELD_LISTS: Cut = (depth) => depth === 1;
 
 /** A list of rows, `{inputs, labels}`, or one row after another as in JSON Lines. */
 export async function jsonRows(source: ByteSource, layout: RowLayout, opening: string): Promise<RowStream> {
@@ -20,29 +23,34 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   const lone =
     first !== undefined &&
     (!Array.isArray(list) || (isLoneRow(shapeOf(list), layout.inputs) && list.length > 1));
-  const wrapped = !more && !lone && opening === '{';
-  const groups = valuesAt(source, more || lone ? ['$'] : [wrapped ? '$.inputs.*' : '$.*']);
+  if (more || lone) return parsedRows(itemsOf(source, 'lines'), layout);
+  if (opening === '[') return parsedRows(itemsOf(source, WHOLE_LIST), layout);
 
-  const head = await groups.next();
-  if (head.done)
-    throw wrapped ? invalidData('The JSON object has no rows; send {"inputs": [row, …]}.') : noRows();
-  const firstGroup = head.value;
-  const reader = jsonReaderFor(layout, firstGroup[0]);
-  async function* batches(): AsyncGenerator<Rows> {
-    yield reader.read(firstGroup);
-    for await (const group of groups) yield reader.read(group);
-  }
-  const { labelColumn } = layout;
-  const field = typeof labelColumn === 'string' && /^[^.*]+$/.test(labelColumn) ? [`$.${labelColumn}.*`] : [];
+  const empty = invalidData('The JSON object has no rows; send {"inputs": [row, …]}.');
+  const stream = await parsedRows(itemsOf(source, FIELD_LISTS, ['inputs']), layout, empty);
   // The labels may stand after all the rows, so they get a pass of their own.
-  const labels = encoded(valuesAt(source, ['$.labels.*', ...field], '$.inputs.*'), layout.classes);
-  const { rowShapes, notes } = reader;
-  return {
-    rowShapes,
-    notes,
-    width: reader.width,
-    batches: wrapped ? withLabels(batches(), labels) : batches(),
-  };
+  const labels = encoded(itemsOf(source, FIELD_LISTS, ['labels', layout.labelColumn]), layout.classes);
+  return { ...stream, batches: withLabels(stream.batches, labels) };
+}
+
+/** Rows that are parsed already, in non-empty groups of any size. */
+export async function parsedRows(
+  groups: AsyncIterator<unknown[]> | Iterator<unknown[]>,
+  layout: RowLayout,
+  whenEmpty?: SurequantError,
+): Promise<RowStream> {
+  let next = await groups.next();
+  if (next.done) throw whenEmpty ?? noRows();
+  const reader = jsonReaderFor(layout, next.value[0]);
+  const { rowShapes, width, notes } = reader;
+  async function* batches(): AsyncGenerator<Rows> {
+    for (; !next.done; next = await groups.next()) {
+      for (let start = 0; start < next.value.length; start += batchRows(width)) {
+        yield reader.read(next.value.slice(start, start + batchRows(width)));
+      }
+    }
+  }
+  return { rowShapes, width, notes, batches: batches() };
 }
 
 /** A list of labels, `{labels}`, or one label after another. */
@@ -51,13 +59,9 @@ export async function* jsonLabels(
   classes: readonly string[] | undefined,
   opening: string,
 ): AsyncGenerator<LabelBatch> {
-  const { more } = await peek(source, 1 << 20);
-  const groups = more
-    ? valuesAt(source, ['$'])
-    : opening === '['
-      ? valuesAt(source, ['$.*'])
-      : valuesAt(source, ['$.labels.*'], '$.inputs.*');
-  yield* encoded(groups, classes);
+  if ((await peek(source, 1 << 20)).more) yield* encoded(itemsOf(source, 'lines'), classes);
+  else if (opening === '[') yield* encoded(itemsOf(source, WHOLE_LIST), classes);
+  else yield* encoded(itemsOf(source, FIELD_LISTS, ['labels']), classes);
 }
 
 async function* encoded(
@@ -72,83 +76,33 @@ async function* encoded(
 
 /** The file's first value, if it is short enough to be a row, and whether another follows it. */
 async function peek(source: ByteSource, characters: number): Promise<{ first: unknown; more: boolean }> {
-  const found = { first: undefined as unknown, more: false };
-  const parser = new JSONParser({ paths: ['$'], separator: '' });
-  let depth = 0;
-  parser.onToken = ({ token }) => {
-    found.more ||= found.first !== undefined;
-    depth = deeper(depth, token);
-  };
-  parser.onValue = ({ value }) => {
-    found.first ??= value;
-  };
+  const splitter = new JsonSplitter('lines', 0);
+  let first: unknown;
   let seen = 0;
-  for await (const text of textOf(source)) {
-    try {
-      parser.write(text);
-    } catch {
-      // The pass that reads the rows meets the same fault, and knows its row.
-      break;
-    }
-    seen += text.length;
-    if (found.more || (found.first === undefined && seen > characters)) break;
-  }
-  return found;
-}
-
-function deeper(depth: number, token: TokenType): number {
-  if (token === TokenType.RIGHT_BRACE || token === TokenType.RIGHT_BRACKET) return depth - 1;
-  if (token !== TokenType.LEFT_BRACE && token !== TokenType.LEFT_BRACKET) return depth;
-  checkDataLimit('nesting', depth + 1);
-  return depth + 1;
-}
-
-/** The values at `paths`, in non-empty groups. Those at `skipped` are counted and dropped. */
-async function* valuesAt(source: ByteSource, paths: string[], skipped?: string): AsyncGenerator<unknown[]> {
-  const parser = new JSONParser({
-    paths: skipped ? [...paths, skipped] : paths,
-    keepStack: false,
-    separator: '',
-  });
-  const many = paths[0] === '$';
-  let group: unknown[] = [];
-  let [rows, depth, tokens, characters, closed] = [0, 0, 0, 0, false];
-  parser.onToken = ({ token }) => {
-    if (closed && !many)
-      throw invalidData('More text follows the JSON document; send one document, or one row a line.');
-    depth = deeper(depth, token);
-    closed = depth === 0;
-    // A number is followed by a comma, and may stand in brackets of its own.
-    checkDataLimit('rowValues', ++tokens / 4);
-  };
-  parser.onValue = ({ value, stack }) => {
-    if (!skipped || stack[1].key !== 'inputs') group.push(value);
-    if (!skipped || stack[1].key === 'inputs') rows++;
-    [tokens, characters] = [0, 0];
-  };
-  for await (const text of textOf(source)) {
-    characters += text.length;
-    checkDataLimit('rowText', characters);
-    try {
-      parser.write(text);
-    } catch (error) {
-      if (error instanceof SurequantError) throw error;
-      const { message } = error as Error;
-      throw invalidData(
-        /^Unexpected "[NI]"/.test(message)
-          ? `${rowName(rows)} has NaN, Infinity or another bare word; remove the row or give it finite numbers.`
-          : `${rowName(rows)} is not valid JSON (${message.replace(/ (at|in state) .*/s, '').slice(0, 60)}); correct the file there.`,
-      );
-    }
-    if (group.length > 0) yield group;
-    group = [];
-  }
   try {
-    parser.end();
-  } catch {
-    throw invalidData(
-      `${rowName(rows)} is cut short: the JSON ends inside a bracket or string; send the whole file.`,
-    );
+    for await (const text of textOf(source)) {
+      for (const group of splitter.write(text)) {
+        if (first !== undefined) return { first, more: true };
+        [first] = parseItems(group);
+      }
+      seen += text.length;
+      if (first === undefined && seen > characters) return { first, more: false };
+    }
+    return { first, more: [...splitter.end()].length > 0 };
+  } catch (error) {
+    // The pass that reads the rows meets the same fault, and knows its row.
+    if (!(error instanceof SurequantError)) throw error;
+    return { first, more: first !== undefined };
   }
-  if (group.length > 0) yield group;
+}
+
+/** The items of the lists that `cut` finds, or of those among them that `fields` names. */
+async function* itemsOf(source: ByteSource, cut: Cut, fields?: unknown[]): AsyncGenerator<unknown[]> {
+  const splitter = new JsonSplitter(cut);
+  function* parsed(groups: Iterable<ItemGroup>): Generator<unknown[]> {
+    for (const group of groups) if (fields?.includes(group.field) ?? true) yield parseItems(group);
+  }
+  for await (const text of textOf(source)) yield* parsed(splitter.write(text));
+  yield* parsed(splitter.end());
+  if (cut !== 'lines') parseOutline(splitter);
 }

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { JsonSplitter, parseItems, parseOutline } from '../../core/data/json-split.ts';
 import { rowsFromJson } from '../../core/data/read.ts';
+import { Random } from '../../core/tensor/random.ts';
 import { assertRefused, layoutOf, readAll, readAllLabels } from '../support/data.ts';
 
 const square = layoutOf([2, 2], { classes: ['no', 'yes'] });
@@ -122,4 +124,47 @@ test('a long document keeps its rows and labels in step', async () => {
   const lines = inputs.map((x, row) => JSON.stringify({ x, y: labels[row] }));
   assert.deepEqual(await readAll(lines.join('\n'), layoutOf([2])), expected);
   await assertRefused(`${JSON.stringify(inputs)}\n[[1,2]]`, layoutOf([2]), /More text follows/);
+});
+
+/** What the splitter makes of a document that arrives in pieces of `step` characters. */
+function splitAndParse(text: string, step: number, groupCharacters: number) {
+  const splitter = new JsonSplitter((depth) => depth === 1, groupCharacters);
+  const lists = [];
+  const keep = (groups) => {
+    for (const group of groups) {
+      lists[group.list] ??= [];
+      assert.equal(group.first, lists[group.list].length);
+      lists[group.list].push(...parseItems(group));
+    }
+  };
+  for (let at = 0; at < text.length; at += step) keep(splitter.write(text.slice(at, at + step)));
+  keep(splitter.end());
+  const restore = (value) => (Array.isArray(value) ? (lists[value[0]] ?? []) : value);
+  return Object.fromEntries(
+    Object.entries(parseOutline(splitter)).map(([name, value]) => [name, restore(value)]),
+  );
+}
+
+test('the splitter agrees with JSON.parse on sound and damaged documents, wherever the pieces end', () => {
+  const random = new Random(5);
+  const below = (count) => Math.floor(random.uniform() * count);
+  const marks = [...'[]{},:"\\ \n1e-x'];
+  const sound =
+    '{"a\\"[":"],\\\\", "inputs" : [ [1, -2.5e3],"x,]\\"\\\\",{"k":[[]],"é":null} ,true,7],"none":[ ],"n":{"z":1}}';
+  let refused = 0;
+  for (let trial = 0; trial < 3000; trial++) {
+    const at = 1 + below(sound.length);
+    const text = trial ? sound.slice(0, at) + (marks[below(20)] ?? '') + sound.slice(at + below(2)) : sound;
+    const ours = () => splitAndParse(text, 1 + below(30), below(40));
+    let expected: unknown;
+    try {
+      expected = JSON.parse(text);
+    } catch {
+      refused++;
+      assert.throws(ours, { name: 'SurequantError' }, text);
+      continue;
+    }
+    assert.deepEqual(ours(), expected, text);
+  }
+  assert.ok(refused > 1000 && refused < 2500);
 });
