@@ -19,6 +19,15 @@ function box(text: string): { lower: number; upper: number } {
   return { lower, upper };
 }
 
+function rule(text: string): unknown {
+  if (text === 'argmax' || text === 'argmin') return text;
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new InvalidArgumentError('Expected argmax, argmin, or JSON such as {"threshold":0.3}.');
+  }
+}
+
 /** Each sets the recipe's field of the same name. */
 const FLAGS = [
   new Option('--method <name>', 'how to quantize').choices(shape.method.unwrap().options),
@@ -33,7 +42,8 @@ const FLAGS = [
   ),
   new Option('--clipping <name>', 'how ranges are estimated').choices(shape.clipping.unwrap().options),
   new Option('--domain <lower,upper>', 'the range of every input value, after preprocessing').argParser(box),
-  new Option('--decision <rule>', 'which score wins').choices(shape.decision.unwrap().options),
+  new Option('--decision <rule>', 'argmax, argmin, or JSON such as {"threshold":0.3}').argParser(rule),
+  new Option('--output-kind <kind>', 'what the scores are').choices(shape.outputKind.unwrap().options),
   new Option('--exclude <layer,…>', 'layers that stay float').argParser(names),
   new Option('--classes <name,…>', 'the name of each class').argParser(names),
   new Option('--label-column <name>', 'the column of labels, by name or from 0').argParser((text) =>

@@ -3,6 +3,7 @@ import { FLOAT_PRECISION } from '../core/classify/refine.ts';
 import { labelOf } from '../core/data/dataset.ts';
 import { withLabels } from '../core/data/labels.ts';
 import { readRows, streamLabels } from '../core/data/read.ts';
+import { sameOutcome } from '../core/decision/outcome.ts';
 import type { Classifier } from '../core/pipeline/open.ts';
 import { type FileContent, sourceOfFile } from './files.ts';
 
@@ -42,7 +43,7 @@ export async function evaluate(
       const group = groups.get(key) ?? { precision, guarantee, rows: 0, differ: 0 };
       groups.set(key, group);
       group.rows++;
-      if (given === floats[row].class) agreeing++;
+      if (sameOutcome(answers[row], floats[row])) agreeing++;
       else group.differ++;
       const label = labelOf(batch, row);
       if (label === given) correct++;

@@ -15,6 +15,7 @@ const ORDER = [
   ['core/tasks'],
   ['core/grids'],
   ['core/ops'],
+  ['core/decision'],
   ['core/graph'],
   ['core/onnx', 'core/data'],
   ['core/runtime'],

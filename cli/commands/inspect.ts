@@ -75,7 +75,7 @@ function showFloat({ model, externalData }: ModelFile, json?: boolean): void {
 
   const prepared = prepareModel(graph);
   const classes = classCountOf(prepared.signature);
-  const scope = perInputScope(prepared, 'argmax');
+  const scope = perInputScope(prepared);
   const uncertified = 'reason' in scope ? scope.reason : undefined;
   const layers = layersOf(prepared.graph).map(({ name, origin, weight, bias }) => ({
     name,

@@ -1,12 +1,14 @@
 import type { RowOrigin } from '../data/rows.ts';
+import type { DecisionReport } from '../decision/describe.ts';
+import type { Outcome } from '../decision/outcome.ts';
 
 /** `proved-for-member` is a proof against an ensemble member's own float model, not the uploaded one. */
 export type Guarantee = 'proved' | 'float' | 'statistical' | 'proved-for-member' | 'none';
 
-export interface Answer extends RowOrigin {
-  class: number;
-  /** The class's name, when the recipe lists `classes`. */
+export interface Answer extends RowOrigin, Outcome {
+  /** The names of `class` and `classes`, when the classes have names. */
   label?: string;
+  labels?: string[];
   /** The rung that answered, such as `int8` or `float32`. */
   precision: string;
   guarantee: Guarantee;
@@ -14,6 +16,10 @@ export interface Answer extends RowOrigin {
   scores?: number[];
   /** On request, each rung that was tried: its margin over the hardest rival, and what it had to exceed. */
   attempts?: { precision: string; class: number; margin: number; bound: number | null }[];
+  /** With `attempts`: the rule in force, and the float model that the guarantee refers to. */
+  decision?: DecisionReport;
+  /** Why float answered although the version holds proofs: an earlier release made them, and this one would not. */
+  withdrawn?: string;
   /** In a stream, the state to send with the next row. */
   stream?: string;
   /** The member of the ensemble that answered, from 0. */
@@ -29,4 +35,6 @@ export interface ClassifyOptions {
   readonly stream?: string;
   /** Asks the ensemble's members in turn, and never float. */
   readonly ensemble?: boolean;
+  /** How many rows of the same request came before these, so that an error names the right one. */
+  readonly firstRow?: number;
 }

@@ -52,10 +52,10 @@ export class Refinement {
       }
       for (let place = 0; place < count; place++) {
         const row = waiting[first + place];
-        const top = scorer.classOf(place);
+        const top = scorer.decide(place).class;
         this.observe?.(row, top, scorer);
         if (this.#attempts && precision !== FLOAT_PRECISION) {
-          const [margin, bound] = scorer.hardest(place, top, this.#values, row);
+          const [margin, bound] = scorer.hardest(this.#values, row);
           this.#attempts[row].push({
             precision,
             class: top,
@@ -63,8 +63,7 @@ export class Refinement {
             bound: Number.isFinite(bound) ? bound : null,
           });
         }
-        if (scorer.proves(place, top, this.#values, row))
-          this.#answer(row, top, precision, scorer.guarantee, scorer);
+        if (scorer.vouches(this.#values, row)) this.#answer(row, top, precision, scorer.guarantee, scorer);
         else if (last)
           this.#answer(row, top, precision, precision === FLOAT_PRECISION ? 'float' : 'none', scorer);
         else unproved.push(row);
@@ -77,12 +76,17 @@ export class Refinement {
     if (top < 0) {
       throw new SurequantError(
         'invalid_data',
-        `The model's scores for row ${row + 1} are not numbers, so it has no class; check the scale of its values.`,
+        `The model's scores for row ${(this.#options.firstRow ?? 0) + row + 1} are not numbers, so it has no class; check the scale of its values.`,
       );
     }
+    const names = this.#classes;
+    const { abstained, classes } = scorer.decider.outcome;
     const answer: Answer = { class: top, precision, guarantee };
-    if (this.#classes) answer.label = this.#classes[top];
-    if (this.#options.scores) answer.scores = Array.from(scorer.outputs());
+    if (names) answer.label = names[top];
+    if (abstained !== undefined) answer.abstained = abstained;
+    if (classes) answer.classes = classes;
+    if (classes && names) answer.labels = classes.map((member) => names[member]);
+    if (this.#options.scores) answer.scores = Array.from(scorer.decider.outputs());
     if (this.#attempts) answer.attempts = this.#attempts[row];
     this.answers[row] = answer;
   }

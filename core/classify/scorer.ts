@@ -1,102 +1,76 @@
 import type { Certificate } from '../certify/certificate.ts';
-import { hardestRival, type ServedBound, servedBound } from '../certify/global/bound.ts';
-import { Verifier } from '../certify/per-input/verifier.ts';
-import type { Model, Signature } from '../graph/model.ts';
-import { classCountOf } from '../graph/signature.ts';
+import type { Check, RowPlace } from '../certify/check.ts';
+import { openChecks } from '../certify/open.ts';
+import { Decider } from '../decision/decider.ts';
+import type { Outcome } from '../decision/outcome.ts';
+import type { Ranking } from '../decision/rule.ts';
+import type { Model } from '../graph/model.ts';
 import { compile, type Program } from '../runtime/program.ts';
-
-export type Decision = 'argmax' | 'argmin';
 
 /** One model, float or quantized, ready to classify batches and to check its own answers. */
 export class Scorer {
   readonly program: Program;
-  readonly verifier?: Verifier;
-  /** The logits of the row last passed to `classOf`. A single logit x is held as [0, x]. */
-  readonly logits: Float64Array;
-  /** What `proves` stands for. */
-  readonly guarantee: 'proved' | 'statistical';
-  readonly global?: ServedBound;
-  readonly #threshold?: number;
-  readonly #signature: Signature;
+  /** It holds the row last passed to `decide`: its outcome, least margin and scores. */
+  readonly decider: Decider;
+  /** What `vouches` stands for. */
+  readonly guarantee: Check['guarantee'];
+  readonly #checks: readonly Check[];
+  readonly #row: RowPlace = { place: 0, values: new Float32Array(0), offset: 0 };
+  readonly #width: number;
   readonly #batch: Float32Array;
   readonly #stride: number;
-  readonly #sign: number;
 
-  constructor(model: Model, decision: Decision, certificate?: Certificate) {
-    this.verifier = certificate?.perInput && new Verifier(model, certificate.perInput, decision);
-    this.program = this.verifier?.program ?? compile(model);
-    this.global = certificate?.global && servedBound(certificate.global);
-    this.#threshold = certificate?.statistical?.threshold;
-    this.guarantee = certificate?.statistical ? 'statistical' : 'proved';
-    this.#signature = model.signature;
+  /** `ranking` serves a model that was stored without a rule. */
+  constructor(model: Model, ranking?: Ranking, certificate?: Certificate) {
+    this.decider = new Decider(model.signature, ranking);
+    this.#checks = certificate ? openChecks(certificate, model, this.decider) : [];
+    this.program = this.#checks.find((check) => check.program)?.program ?? compile(model);
+    this.guarantee = this.#checks.every((check) => check.guarantee === 'proved') ? 'proved' : 'statistical';
+    this.#width = model.signature.width;
     this.#batch = this.program.batchOf(model.signature.logits);
     this.#stride = this.#batch.length / this.program.capacity;
-    this.#sign = decision === 'argmax' ? 1 : -1;
-    this.logits = new Float64Array(classCountOf(model.signature));
   }
 
-  /** The class of row `place` of the last run: the first of the best, or −1 when a score is NaN. */
-  classOf(place: number): number {
-    const { logits } = this;
-    const { scores, head } = this.#signature;
-    const offset = (place + 1) * this.#stride - logits.length;
-    for (let i = logits.length - scores; i < logits.length; i++) logits[i] = this.#batch[offset + i];
-    // Large logits share one sigmoid, and the model then means the first of them.
-    const values = head === 'sigmoid' || (head === 'softmax' && this.#sign < 0) ? this.outputs() : logits;
-    let top = 0;
-    for (let i = 0; i < values.length; i++) {
-      if (Number.isNaN(values[i])) return -1;
-      if (this.#sign * values[i] > this.#sign * values[top]) top = i;
-    }
-    return top;
+  /** The memory that it holds. */
+  get bytes(): number {
+    return this.#checks.reduce((sum, check) => sum + (check.bytes ?? 0), this.program.arena.bytes);
   }
 
-  /** Whether a certificate vouches for `top`, the class just found for `place`, which is row `row` of `values`. */
-  proves(place: number, top: number, values: Float32Array, row: number): boolean {
-    if (top < 0) return false;
-    if (this.verifier?.proves(place, this.logits, top)) return true;
-    if (!this.global && this.#threshold === undefined) return false;
-    const [margin, bound] = this.#byMargins(top, values, row);
-    return margin > bound && Number.isFinite(margin);
+  /** The most work that a row takes. A check is reckoned to cost as much again as the run. */
+  get rowWork(): number {
+    return this.program.cost * (this.#checks.some((check) => check.program) ? 2 : 1);
   }
 
-  /** That row's margin over its hardest rival, and what the kindest certificate needs it to exceed. */
-  hardest(place: number, top: number, values: Float32Array, row: number): [margin: number, bound: number] {
-    if (top < 0) return [0, Number.POSITIVE_INFINITY];
-    const plain = this.#byMargins(top, values, row);
-    const own = this.verifier?.hardest(place, this.logits, top);
-    return own && !(plain[0] - plain[1] > own[0] - own[1]) ? own : plain;
+  /** The work spent on checks so far, for the cost model. */
+  get work(): number {
+    return this.#checks.reduce((sum, check) => sum + (check.work ?? 0), 0);
   }
 
-  /** That row's margin over its nearest rival. */
-  lead(top: number): number {
-    const { logits } = this;
-    let least = Number.POSITIVE_INFINITY;
-    for (let i = 0; i < logits.length; i++) {
-      if (i !== top) least = Math.min(least, this.#sign * (logits[top] - logits[i]));
-    }
-    return top < 0 ? 0 : least;
+  /** The outcome of row `place` of the last run. */
+  decide(place: number): Outcome {
+    this.#row.place = place;
+    return this.decider.decide(this.#batch, (place + 1) * this.#stride);
   }
 
-  /** As `hardest`, for the certificates that read nothing but the input and the scores. */
-  #byMargins(top: number, values: Float32Array, row: number): [margin: number, bound: number] {
-    if (!this.global) return [Math.fround(this.lead(top)), this.#threshold ?? Number.POSITIVE_INFINITY];
-    return hardestRival(this.global, values, row * this.#signature.width, this.logits, this.#sign, top);
+  /** Whether a certificate vouches for the outcome just decided, whose input is row `row` of `values`. */
+  vouches(values: Float32Array, row: number): boolean {
+    if (this.decider.outcome.class < 0) return false;
+    const place = this.#placeOf(values, row);
+    for (const check of this.#checks) if (check.vouches(place)) return true;
+    return false;
   }
 
-  /** That row's scores after the model's trailing Softmax or Sigmoid, one for each class. */
-  outputs(): Float64Array {
-    const { logits } = this;
-    const { scores, head } = this.#signature;
-    if (head === 'none') return logits;
-    if (head === 'sigmoid') {
-      const shares = logits.map((logit) => Math.fround(1 / (1 + Math.exp(-logit))));
-      return scores === 1 ? shares.fill(1 - shares[1], 0, 1) : shares;
-    }
-    const most = logits.reduce((a, b) => Math.max(a, b));
-    const logTotal = Math.log(logits.reduce((sum, logit) => sum + Math.exp(logit - most), 0));
-    return logits.map((logit) =>
-      Math.fround(head === 'softmax' ? Math.exp(logit - most - logTotal) : logit - most - logTotal),
-    );
+  /** That row's hardest margin, and what the kindest certificate needs it to exceed. */
+  hardest(values: Float32Array, row: number): [margin: number, bound: number] {
+    const checks = this.decider.outcome.class < 0 ? [] : this.#checks;
+    const found = checks.map((check) => check.hardest(this.#placeOf(values, row)));
+    if (found.length === 0) return [Math.fround(this.decider.leastMargin()), Number.POSITIVE_INFINITY];
+    return found.reduce((a, b) => (b[0] - b[1] > a[0] - a[1] ? b : a));
+  }
+
+  #placeOf(values: Float32Array, row: number): RowPlace {
+    this.#row.values = values;
+    this.#row.offset = row * this.#width;
+    return this.#row;
   }
 }

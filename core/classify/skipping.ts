@@ -9,10 +9,10 @@ export function likeliestRung(
   rungs: readonly Pick<Tier, 'hurdles'>[],
   from: number,
   top: number,
-  lead: number,
+  margin: number,
 ): number {
   let rung = from;
-  while (rung < rungs.length && lead <= (rungs[rung].hurdles?.[top] ?? -Infinity)) rung++;
+  while (rung < rungs.length && margin <= (rungs[rung].hurdles?.[top] ?? -Infinity)) rung++;
   return rung;
 }
 
@@ -24,7 +24,7 @@ export async function refineWithSkipping(refinement: Refinement, ladder: readonl
   for (const [index, tier] of ladder.entries()) {
     refinement.waiting = rows.filter((row) => due[row] === index && !refinement.answers[row]);
     refinement.observe = (row, top, scorer): void => {
-      due[row] = likeliestRung(rungs, index + 1, top, scorer.lead(top));
+      due[row] = likeliestRung(rungs, index + 1, top, scorer.decider.leastMargin());
     };
     if (refinement.waiting.length === 0) continue;
     refinement.attempt(tier.precision, tier.scorer ?? (await scorerOf(tier)), index === rungs.length);
@@ -49,7 +49,7 @@ export async function refineStream(
     refinement.waiting = [row];
     for (let index = next; refinement.waiting.length > 0; index++) {
       refinement.observe = (_, top, scorer): void => {
-        next = likeliestRung(ladder.slice(0, index), 0, top, scorer.lead(top));
+        next = likeliestRung(ladder.slice(0, index), 0, top, scorer.decider.leastMargin());
       };
       const tier = ladder[index];
       refinement.attempt(tier.precision, tier.scorer ?? (await scorerOf(tier)), index === ladder.length - 1);

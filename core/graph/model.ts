@@ -1,3 +1,4 @@
+import type { Scoring } from '../decision/rule.ts';
 import type { Grid, QuantizedWeights } from '../grids/grid.ts';
 import type { DataType, Shape } from '../tensor/tensor.ts';
 import type { Graph } from './graph.ts';
@@ -12,14 +13,11 @@ export interface RowInput {
 }
 
 /** How a graph is used as a classifier. A row is its inputs' elements end to end, as float32. */
-export interface Signature {
+export interface Signature extends Scoring {
   readonly inputs: readonly RowInput[];
   readonly width: number;
-  /** The value that decides the class, before any trailing Softmax or Sigmoid. */
+  /** The value that decides, before any trailing Softmax or Sigmoid. Its last elements are the scores. */
   readonly logits: string;
-  /** The last this many elements of `logits` are the scores. A single score means two classes. */
-  readonly scores: number;
-  readonly head: 'none' | 'softmax' | 'log-softmax' | 'sigmoid';
 }
 
 /**

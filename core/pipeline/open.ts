@@ -1,11 +1,14 @@
 import type { Answer, ClassifyOptions } from '../classify/answer.ts';
 import { type MemberTier, refineByEnsemble } from '../classify/ensemble.ts';
-import { FLOAT_PRECISION, Refinement, refine, type Tier } from '../classify/refine.ts';
+import { FLOAT_PRECISION, Refinement, refine, scorerOf, type Tier } from '../classify/refine.ts';
 import { Scorer } from '../classify/scorer.ts';
 import { refineStream, refineWithSkipping } from '../classify/skipping.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
+import { decisionReport } from '../decision/describe.ts';
+import { ruleOf } from '../decision/rule.ts';
 import { SurequantError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
+import { settingsOf } from './format-1.ts';
 import { preprocessorOf, rowLayoutOf } from './row-layout.ts';
 import { type Member, VERSION_FORMAT, type Version } from './version.ts';
 
@@ -14,6 +17,10 @@ export interface Classifier {
   readonly layout: RowLayout;
   /** The memory that its loaded rungs hold. */
   readonly bytes: number;
+  /** Loads, one after another, every model that `classify` could reach with these options. */
+  load(options?: ClassifyOptions): Promise<void>;
+  /** The most work that a row can take on those that are loaded. */
+  rowWork(options?: ClassifyOptions): number;
   /** Takes rows as the user sent them, and leaves them unchanged. */
   classify(rows: Rows, options?: ClassifyOptions): Promise<Answer[]>;
 }
@@ -26,20 +33,21 @@ export function openVersion(version: Version, store: Store): Classifier {
     );
   }
   const { recipe, signature } = version;
+  const { policy, ranking } = settingsOf(version);
   const float: Tier = {
     precision: FLOAT_PRECISION,
-    load: async () => new Scorer(await store.load(version.reference), recipe.decision),
+    load: async () => new Scorer(await store.load(version.reference), ranking),
   };
   const tierOf = ({ model, certificate, ...facts }: Member): MemberTier => ({
     ...facts,
     load: async () =>
-      new Scorer(await store.load(model), recipe.decision, certificate && (await store.load(certificate))),
+      new Scorer(await store.load(model), ranking, certificate && (await store.load(certificate))),
   });
   const rungs = version.rungs.map(tierOf);
   const tiers = [...rungs, float];
   const members = version.members?.map((member, index) => (index === 0 ? rungs[0] : tierOf(member))) ?? [];
   const serving = rungs.filter((_, index) => version.rungs[index].serves);
-  const ladder = recipe.certificate === 'none' ? serving : [...serving, float];
+  const ladder = policy === 'unchecked' ? serving : [...serving, float];
   const preprocess = recipe.preprocessing && preprocessorOf(recipe, signature.inputs);
 
   const pinned = (precision: string): Tier[] => {
@@ -52,10 +60,7 @@ export function openVersion(version: Version, store: Store): Classifier {
     );
   };
 
-  const answer = (
-    refinement: Refinement,
-    { precision, stream, ensemble }: ClassifyOptions,
-  ): Promise<Answer[]> => {
+  const reachable = ({ precision, stream, ensemble }: ClassifyOptions): readonly Tier[] => {
     if (Number(precision !== undefined) + Number(stream !== undefined) + Number(ensemble === true) > 1) {
       throw new SurequantError(
         'invalid_request',
@@ -68,19 +73,32 @@ export function openVersion(version: Version, store: Store): Classifier {
         'This version has no ensemble; run a job with members, or with "ensemble": {"roundings": 4}.',
       );
     }
-    if (precision !== undefined) return refine(refinement, pinned(precision));
-    if (ensemble) return refineByEnsemble(refinement, members);
-    if (stream !== undefined) return refineStream(refinement, ladder, stream);
-    return (recipe.certificate === 'global' ? refineWithSkipping : refine)(refinement, ladder);
+    if (precision !== undefined) return pinned(precision);
+    return ensemble ? members : ladder;
   };
+
+  const answer = (refinement: Refinement, options: ClassifyOptions): Promise<Answer[]> => {
+    const reached = reachable(options);
+    if (options.ensemble) return refineByEnsemble(refinement, reached);
+    if (options.stream !== undefined) return refineStream(refinement, reached, options.stream);
+    return (policy === 'skipping' ? refineWithSkipping : refine)(refinement, reached);
+  };
+  const decision = decisionReport(
+    { ...signature, rule: ruleOf(signature, ranking) },
+    recipe.classes,
+    version.modelHashes?.sha256,
+  );
 
   return {
     layout: rowLayoutOf(signature.inputs, recipe),
     get bytes(): number {
-      const held = ({ scorer }: Tier): number =>
-        (scorer?.program.arena.bytes ?? 0) + (scorer?.global?.regions?.bounds.byteLength ?? 0);
-      return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + held(tier), 0);
+      return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + (tier.scorer?.bytes ?? 0), 0);
     },
+    async load(options = {}): Promise<void> {
+      for (const tier of reachable(options)) if (!tier.scorer) await scorerOf(tier);
+    },
+    rowWork: (options = {}) =>
+      reachable(options).reduce((sum, { scorer }) => sum + (scorer?.rowWork ?? 0), 0),
     classify({ values, count, origins }: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
       try {
         if (values.length !== count * signature.width) {
@@ -93,9 +111,9 @@ export function openVersion(version: Version, store: Store): Classifier {
         preprocess?.(prepared);
         const refinement = new Refinement(prepared, count, options, recipe.classes);
         const answers = answer(refinement, options);
-        return origins
-          ? answers.then((all) => all.map((each, row) => ({ ...each, ...origins[row] })))
-          : answers;
+        if (!origins && !options.explain) return answers;
+        const explained = options.explain && { decision };
+        return answers.then((all) => all.map((each, row) => ({ ...each, ...explained, ...origins?.[row] })));
       } catch (error) {
         return Promise.reject(error);
       }

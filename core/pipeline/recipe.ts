@@ -5,6 +5,8 @@ import { SurequantError } from '../errors.ts';
 import { RANGE_ESTIMATORS } from '../grids/ranges.ts';
 import { METHODS, PASSES } from '../methods/table.ts';
 import { distillationOptions } from '../methods/zeroq/distil.ts';
+import { CERTIFICATES, type CertificateName } from './certificates/table.ts';
+import { decisionRecipe, outputKindRecipe } from './decision/recipe.ts';
 
 const gridBits = z.int().min(2).max(16);
 const bits = z.literal([...Array.from({ length: 15 }, (_, i) => i + 2), 32], {
@@ -84,7 +86,7 @@ export const recipeSchema = z.strictObject({
     )
     .optional()
     .describe('Other widths for some layers; a later entry wins'),
-  certificate: z.enum(['best', 'per-input', 'global', 'statistical', 'none']).default('best'),
+  certificate: z.enum(Object.keys(CERTIFICATES) as CertificateName[]).default('best'),
   global: globalOptionsSchema.optional().describe('Settings of the global certificate'),
   statistical: promiseSchema.optional().describe('What the statistical certificate promises'),
   ensemble: z
@@ -96,7 +98,8 @@ export const recipeSchema = z.strictObject({
     .strictObject({ lower: numbers, upper: numbers })
     .optional()
     .describe('The box of inputs, after preprocessing'),
-  decision: z.enum(['argmax', 'argmin']).default('argmax'),
+  decision: decisionRecipe.optional(),
+  outputKind: outputKindRecipe.optional(),
   output: text.optional().describe('The model output that holds the scores'),
   preprocessing: z
     .strictObject({

@@ -6,7 +6,10 @@ import type { Ref } from '../store/store.ts';
 import type { Recipe } from './recipe.ts';
 import type { Report } from './report/report.ts';
 
-export const VERSION_FORMAT = 1;
+export const VERSION_FORMAT = 2;
+
+/** How rows climb a ladder: rung by rung, passing over rungs that they would fail, or no further than the first. */
+export type Policy = 'in-order' | 'skipping' | 'unchecked';
 
 /** Everything that a job is made from, as it was sent. Plain JSON. */
 export interface Sources {
@@ -47,9 +50,11 @@ export interface Version {
   readonly recipe: Recipe;
   readonly signature: Signature;
   readonly reference: Ref<Model>;
+  /** Absent in format 1. */
+  readonly policy?: Policy;
   /** Cheapest first. */
   readonly rungs: readonly Rung[];
-  /** Of the uploaded files, when a rung has a global bound to tie to them. */
+  /** Of the uploaded files. In format 1, only beside a global bound. */
   readonly modelHashes?: {
     readonly sha256: string;
     readonly externalData: readonly { readonly location: string; readonly sha256: string }[];

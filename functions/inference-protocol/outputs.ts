@@ -38,7 +38,7 @@ export function outputMetadata(version: Version): TensorMetadata[] {
 
 /** The classification extension: each row's best `k` as "score:index:label". The answered class leads, even in a tie. */
 function topClasses({ recipe, signature }: Version, answers: Answer[], k: number): Output {
-  const direction = recipe.decision === 'argmin' ? 1 : -1;
+  const direction = (signature.rule?.ranking ?? recipe.decision) === 'argmin' ? 1 : -1;
   const kept = Math.min(k, signature.scores);
   const data = answers.flatMap(({ scores = [], class: answered }) =>
     [...scores.keys()]

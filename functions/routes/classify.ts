@@ -44,6 +44,18 @@ const answerSchema = z
   .object({
     class: z.int(),
     label: z.string().optional(),
+    abstained: z.boolean().optional().describe('Under abstainBelow: the best probability is below it'),
+    classes: z.array(z.int()).optional().describe('Under top or multiLabel: the chosen set, in rising order'),
+    labels: z.array(z.string()).optional(),
+    withdrawn: z.string().optional().describe('Why float answered in place of this version’s stored proofs'),
+    decision: z
+      .object({
+        rule: z.object({ kind: z.string(), source: z.string() }),
+        explanation: z.string(),
+        modelSha256: z.string().optional(),
+      })
+      .optional()
+      .describe('With explain: the rule in force, its source, and the hash of the float model'),
     precision: z.string(),
     guarantee: z.enum(['proved', 'float', 'statistical', 'proved-for-member', 'none']),
     stream: z.string().optional().describe('The state to send with the next row of a stream'),

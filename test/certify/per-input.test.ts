@@ -15,16 +15,14 @@ import { randomNetwork } from '../support/random-network.ts';
 function eachRow(scorer, values, width, visit) {
   for (let row = 0; row < values.length / width; row++) {
     scorer.program.run(values.subarray(row * width), 1);
-    visit(row, scorer.classOf(0));
+    visit(row, scorer.decide(0).class);
   }
 }
 
 async function scorersOf({ store, version }, alter = (certificate) => certificate) {
   const scorers = [];
   for (const { model, certificate } of version.rungs) {
-    scorers.push(
-      new Scorer(await store.load(model), version.recipe.decision, alter(await store.load(certificate))),
-    );
+    scorers.push(new Scorer(await store.load(model), undefined, alter(await store.load(certificate))));
   }
   return scorers;
 }
@@ -33,7 +31,7 @@ function wrongProofs(scorers, { values, classes }) {
   let [wrong, proved] = [0, 0];
   for (const scorer of scorers) {
     eachRow(scorer, values, values.length / classes.length, (row, top) => {
-      if (!scorer.proves(0, top)) return;
+      if (!scorer.vouches(values, row)) return;
       proved++;
       if (top !== classes[row]) wrong++;
     });
@@ -88,12 +86,12 @@ test('on random networks the true margin is never below what the bound promises'
         const actual = Math.min(
           ...Array.from(scores, (score, i) => (i === top ? Infinity : sign * (scores[top] - score))),
         );
-        const [margin, bound] = scorer.hardest(0, top);
+        const [margin, bound] = scorer.hardest(values, row);
         assert.ok(
           Number.isFinite(bound) && actual >= margin - bound,
           `seed ${seed}, row ${row}: ${actual} < ${margin} − ${bound}`,
         );
-        assert.equal(scorer.proves(0, top), margin > bound);
+        assert.equal(scorer.vouches(values, row), margin > bound);
         if (classes === 2) tightest = Math.max(tightest, (margin - actual) / bound);
       });
     }
@@ -202,7 +200,7 @@ test('ties and non-finite values are never proved', async () => {
   const rows = Float32Array.of(1, 1, 0, 0, NaN, -1, -Infinity, -1, -3e38, -3e38, -1, -1);
   for (const scorer of await scorersOf(job)) {
     const proved = [];
-    eachRow(scorer, rows, 2, (_, top) => proved.push(scorer.proves(0, top)));
+    eachRow(scorer, rows, 2, (row) => proved.push(scorer.vouches(rows, row)));
     assert.deepEqual(proved, [false, false, false, false, false, true]);
   }
 });

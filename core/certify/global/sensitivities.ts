@@ -149,7 +149,7 @@ export const certifyTightly: Task<PerInputParams & { settings: GlobalSettings },
   shard: 'bound',
   async step({ settings: all, ...params }, { store }) {
     const { reference, rung, decision } = params;
-    const scope = perInputScope(await store.load(reference), decision);
+    const scope = perInputScope(await store.load(reference));
     if ('reason' in scope) return { result: { uncertified: scope.reason } };
     const plan = new Plan();
     const settings = { ...all, allowance: all.allowance / scope.directions };

@@ -1,3 +1,5 @@
+import { decisiveMargin, headSaturates } from '../../decision/margins.ts';
+import { comparesLevels, ruleOf } from '../../decision/rule.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Model } from '../../graph/model.ts';
@@ -7,7 +9,7 @@ import { Wiring } from '../../graph/wiring.ts';
 import type { FloatGrid, IntegerGrid } from '../../grids/grid.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import { type Pairing, pairRung, referenceStages, type Unprovable } from '../pairing.ts';
-import { decisiveMargin, gamma } from '../rounding.ts';
+import { gamma } from '../rounding.ts';
 import { entriesOf, Layout } from './layout.ts';
 import type { Rounding, Twin } from './twin.ts';
 
@@ -41,7 +43,10 @@ export function globalObstacle(reference: Model, decision: Decision): Unprovable
   const lined = referenceStages(reference, decision);
   if ('reason' in lined) return lined;
   const { signature } = reference;
-  if (signature.head === 'sigmoid' && signature.scores > 1) {
+  if (ruleOf(signature).kind !== 'best' || comparesLevels(signature)) {
+    return { reason: 'Global bounds cover only the choice of the best class.' };
+  }
+  if (headSaturates(signature)) {
     return { reason: 'Large scores share one Sigmoid, so no margin makes their order certain everywhere.' };
   }
   if (classCountOf(signature) > MOST_CLASSES) {

@@ -1,4 +1,5 @@
 import type { Statistics } from '../../calibration/statistics.ts';
+import { comparesLevels, ruleOf } from '../../decision/rule.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Model, Signature } from '../../graph/model.ts';
@@ -24,7 +25,8 @@ export interface Scope {
   readonly directionWork: number;
 }
 
-function scopeOf({ stages }: Pick<Pairing, 'stages'>, { scores }: Signature): Scope | Unprovable {
+function scopeOf({ stages }: Pick<Pairing, 'stages'>, signature: Signature): Scope | Unprovable {
+  const { scores } = signature;
   const maps = stages.flatMap((stage) =>
     stage.kind === 'linear' && stage.layer ? [stage.terms[0].map] : [],
   );
@@ -35,7 +37,7 @@ function scopeOf({ stages }: Pick<Pairing, 'stages'>, { scores }: Signature): Sc
   const fits = (directions: number): boolean =>
     directions * floats <= MAX_TABLE_FLOATS && directions * entries <= MAX_ENTRY_VISITS;
   const pairs = (scores * (scores - 1)) / 2;
-  const paired = scores > 1 && fits(pairs);
+  const paired = scores > 1 && !comparesLevels(signature) && fits(pairs);
   if (total((map) => map.weights.length) > MAX_WEIGHTS || !(paired || fits(scores))) {
     const neurons = total((map) => map.rows).toLocaleString('en-US');
     return {
@@ -50,8 +52,8 @@ function scopeOf({ stages }: Pick<Pairing, 'stages'>, { scores }: Signature): Sc
 }
 
 /** Whether any rung of a model could get a certificate. */
-export function perInputScope(reference: Model, decision: 'argmax' | 'argmin'): Scope | Unprovable {
-  const lined = referenceStages(reference, decision);
+export function perInputScope(reference: Model): Scope | Unprovable {
+  const lined = referenceStages(reference, ruleOf(reference.signature).ranking);
   return 'reason' in lined ? lined : scopeOf(lined, reference.signature);
 }
 

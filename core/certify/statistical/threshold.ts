@@ -31,6 +31,7 @@ export interface StatisticalCertificate extends RatePromise {
 /** What a model made of each held-out row. */
 interface Outcomes {
   readonly classes: Int32Array;
+  readonly outcomes?: Float64Array;
   readonly leads: Float32Array;
 }
 
@@ -54,10 +55,12 @@ export function fitThresholds(
   promise: RatePromise,
 ): StatisticalCertificate[] {
   const rows = float.classes.length;
-  const scores = Array.from(float.classes, (wanted, row) =>
+  const scores = Array.from(float.outcomes ?? float.classes, (wanted, row) =>
     Math.max(
       0,
-      ...rungs.map(({ classes, leads, bits }) => (classes[row] === wanted ? 0 : leads[row] * 2 ** bits)),
+      ...rungs.map(({ classes, outcomes, leads, bits }) =>
+        (outcomes ?? classes)[row] === wanted ? 0 : leads[row] * 2 ** bits,
+      ),
     ),
   ).filter((score) => score > 0);
   const level = thresholdOver(scores, toleratedDisagreements(rows, promise.rate, promise.confidence));

@@ -27,7 +27,10 @@ async function hashOfJson(value: unknown): Promise<string> {
 }
 
 /** Taken when a version is made, since a bundle leaves the uploaded files out. */
-export async function modelHashesOf(sources: Sources, store: Store): Promise<Version['modelHashes']> {
+export async function modelHashesOf(
+  sources: Sources,
+  store: Store,
+): Promise<NonNullable<Version['modelHashes']>> {
   const hashOf = async (file: StoredFile): Promise<string> =>
     sha256(await openFile(store, file).read(0, file.size));
   const externalData = [];
@@ -58,7 +61,7 @@ export async function certificateFileOf(version: Version, rung: Rung, store: Sto
     domain: { ...domain, sha256: await hashOfJson(domain) },
     arithmetic: { ...ARITHMETIC, sha256: await hashOfJson(ARITHMETIC) },
     preprocessing: version.recipe.preprocessing,
-    decision: version.recipe.decision,
+    decision: version.signature.rule?.ranking ?? version.recipe.decision,
     qef: byClass(global.bounds, global.classes),
     pairs: byPair(global.bounds, global.classes),
   };

@@ -15,6 +15,7 @@ import type { Plan } from '../../tasks/plan.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { MAX_MEASURED_ROWS, type Measurement, measureModel } from '../job/measure.ts';
 import type { Recipe } from '../recipe.ts';
+import type { CertificateKind } from './kind.ts';
 
 interface FitParams {
   readonly float: Ref<Measurement>;
@@ -44,7 +45,6 @@ export async function holdOutRows(
   calibration: Dataset | undefined,
   evaluation: Dataset | undefined,
 ): Promise<{ calibration?: Dataset; heldOut?: Dataset }> {
-  if (recipe.certificate !== 'statistical') return { calibration };
   const firstRows = async (data?: Dataset): Promise<string> =>
     data ? String((await store.load(data.chunks[0])).values.subarray(0, 4 * data.width)) : '';
   const isNew = evaluation && (await firstRows(evaluation)) !== (await firstRows(calibration));
@@ -82,3 +82,15 @@ export function planStatistical(
   const cost = { label: 'Set the margin threshold', work: SCALAR_WORK * data.count };
   return jobs.map((_, index) => plan.add(fitStatistical, { ...params, index }, cost));
 }
+
+export const statistical: CertificateKind = {
+  policy: 'in-order',
+  tasks: [fitStatistical],
+  scope: () => ({ reason: 'The recipe asks for no proof.' }),
+  holdOut: holdOutRows,
+  plan: (plan, { recipe, jobs, models, heldOut }) =>
+    heldOut ? planStatistical(plan, recipe, jobs, models, heldOut) : [],
+  report: (certificate) => ({ statistical: certificate.statistical }),
+  hurdles: (certificate, classes) =>
+    certificate.statistical && Array<number>(classes).fill(certificate.statistical.threshold),
+};

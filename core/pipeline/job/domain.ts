@@ -1,3 +1,4 @@
+import { DOMAIN_ESTIMATORS } from '../../calibration/activation-grids.ts';
 import { storeDataset } from '../../data/dataset.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
 import { SurequantError } from '../../errors.ts';
@@ -62,4 +63,15 @@ export function sampleDomain(
     }
   }
   return storeDataset(store, rows(), lower.length);
+}
+
+/** The recipe's own range estimator, if it can be used. */
+export function clippingOf({ clipping, domain }: Recipe): Recipe['clipping'] {
+  if (!domain && DOMAIN_ESTIMATORS.includes(clipping)) {
+    throw new SurequantError(
+      'invalid_recipe',
+      `Clipping by "${clipping}" works from the inputs' domain; add "domain": {"lower": …, "upper": …}.`,
+    );
+  }
+  return clipping;
 }

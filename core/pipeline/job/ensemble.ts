@@ -18,7 +18,7 @@ import type { EnsembleReport } from '../report/report.ts';
 import type { Member, Sources } from '../version.ts';
 import { estimateModel } from './estimate.ts';
 import type { FinishedRung } from './finish-rung.ts';
-import type { Measurement } from './measure.ts';
+import { agreeAt, type Measurement } from './measure.ts';
 import { readModel } from './read-model.ts';
 import { layerSettings } from './widths.ts';
 
@@ -67,7 +67,7 @@ export async function readMembers(
         `Member ${index + 1} maps ${theirs}, and the model ${ours}; send members trained for the same task.`,
       );
     }
-    const scope = perInputScope(model, recipe.decision);
+    const scope = perInputScope(model);
     checkProvable(scope, `Member ${index + 1}`);
     const graph = staticGraphOf(model);
     // A recipe's exceptions name the main model's layers.
@@ -95,7 +95,8 @@ export async function assembleEnsemble(
   const members: Member[] = [];
   const lines: EnsembleReport['members'][number][] = [];
   let waiting = [...(float?.classes.keys() ?? [])];
-  let answers: Int32Array | undefined;
+  /** For each row, the member whose answer it gets. */
+  let answerers: Measurement[] | undefined;
   let cost = 0;
   for (const { certificate, foreign, ...refs } of planned) {
     const { precision, model, productBits } = await store.load(refs.finished);
@@ -112,13 +113,13 @@ export async function assembleEnsemble(
       continue;
     }
     const rows = reported.classes.length;
-    answers ??= reported.classes.slice();
+    answerers ??= Array<Measurement>(rows).fill(reported);
     cost += (productBits * waiting.length) / rows;
-    for (const row of waiting) if (reported.proved[row]) answers[row] = reported.classes[row];
+    for (const row of waiting) if (reported.proved[row]) answerers[row] = reported;
     waiting = waiting.filter((row) => !reported.proved[row]);
     lines.push({ ...facts, vouchedSoFar: 1 - waiting.length / rows, effectiveBitsSoFar: Math.sqrt(cost) });
   }
   const agreement =
-    answers && answers.filter((top, row) => top === float?.classes[row]).length / answers.length;
+    float && answerers && answerers.filter((by, row) => agreeAt(by, float, row)).length / answerers.length;
   return { members, report: { members: lines, agreement } };
 }

@@ -1,7 +1,9 @@
 import type { Certificate } from '../../certify/certificate.ts';
-import { type Decision, Scorer } from '../../classify/scorer.ts';
+import { Scorer } from '../../classify/scorer.ts';
 import { labelOf, loadRows } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
+import { outcomeKey } from '../../decision/outcome.ts';
+import type { Ranking } from '../../decision/rule.ts';
 import type { Model } from '../../graph/model.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
@@ -13,8 +15,10 @@ const MARGIN_SAMPLES = 200;
 /** How one model did on each row of a dataset. */
 export interface Measurement {
   readonly classes: Int32Array;
+  /** Each row's `outcomeKey`, unless that is its class. Compare rows with `agreeAt`. */
+  readonly outcomes?: Float64Array;
   readonly proved: Uint8Array;
-  /** Each row's margin over its nearest rival. */
+  /** Each row's least margin. */
   readonly leads: Float32Array;
   /** Rows whose class is their label. */
   readonly correct: number;
@@ -23,11 +27,16 @@ export interface Measurement {
   readonly work: number;
 }
 
+/** Whether two models gave a row the same outcome. */
+export function agreeAt(a: Measurement, b: Measurement, row: number): boolean {
+  return (a.outcomes ?? a.classes)[row] === (b.outcomes ?? b.classes)[row];
+}
+
 interface Params {
   readonly model: Ref<Model>;
   readonly certificate?: Ref<Certificate>;
   readonly data: Dataset;
-  readonly decision: Decision;
+  readonly decision: Ranking;
 }
 
 export const measureModel: Task<Params, Measurement, Measurement & { row: number }> = {
@@ -38,9 +47,10 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
       async () =>
         new Scorer(await store.load(model), decision, certificate && (await store.load(certificate))),
     );
-    const { program, verifier } = scorer;
+    const { program, decider } = scorer;
     const {
       classes = new Int32Array(data.count),
+      outcomes = decider.rule.kind === 'best' ? undefined : new Float64Array(data.count),
       proved = new Uint8Array(data.count),
       leads = new Float32Array(data.count),
       row: first = 0,
@@ -57,22 +67,22 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
         const place = row % program.capacity;
         if (place === 0)
           program.run(values.subarray(row * data.width), Math.min(program.capacity, count - row));
-        const top = scorer.classOf(place);
-        const before = verifier?.work ?? 0;
+        const outcome = scorer.decide(place);
+        const top = outcome.class;
+        const before = scorer.work;
         classes[start + row] = top;
-        proved[start + row] = Number(scorer.proves(place, top, values, row));
-        leads[start + row] = scorer.lead(top);
-        work += Math.round(program.cost + (verifier?.work ?? 0) - before);
+        if (outcomes) outcomes[start + row] = outcomeKey(outcome);
+        proved[start + row] = Number(scorer.vouches(values, row));
+        leads[start + row] = decider.leastMargin();
+        work += Math.round(program.cost + scorer.work - before);
         if (labelOf(rows, row) === top) correct++;
         const sample =
-          certificate && (start + row) % sampleStride === 0
-            ? scorer.hardest(place, top, values, row)
-            : undefined;
+          certificate && (start + row) % sampleStride === 0 ? scorer.hardest(values, row) : undefined;
         if (sample?.every(Number.isFinite))
           margins.push([Number(sample[0].toPrecision(4)), Number(sample[1].toPrecision(4))]);
       }
     }
-    const result = { classes, proved, leads, correct, margins, work };
+    const result = { classes, outcomes, proved, leads, correct, margins, work };
     return end < data.count
       ? { checkpoint: { ...result, row: end }, progress: { fraction: end / data.count } }
       : { result };

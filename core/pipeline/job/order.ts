@@ -1,8 +1,9 @@
 import { hasNormalization } from '../../calibration/inferred-statistics.ts';
 import type { Unprovable } from '../../certify/pairing.ts';
-import { perInputScope, type Scope } from '../../certify/per-input/build.ts';
+import type { Scope } from '../../certify/per-input/build.ts';
 import { holdOutHalf } from '../../data/halve.ts';
 import type { Dataset } from '../../data/rows.ts';
+import { ruleOf } from '../../decision/rule.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import type { Method } from '../../methods/method.ts';
@@ -11,11 +12,10 @@ import { checkDistillable, planDistillation } from '../../methods/zeroq/distil.t
 import type { RungJob } from '../../rung-job.ts';
 import type { Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
-import { clippingOf, solverBytesOf } from '../certificates/proofs.ts';
-import { holdOutRows } from '../certificates/statistical.ts';
+import { CERTIFICATES } from '../certificates/table.ts';
 import { parseRecipe, parseRecipePart, type Recipe } from '../recipe.ts';
 import type { Sources } from '../version.ts';
-import { domainOf, sampleDomain } from './domain.ts';
+import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
 import { estimateModel } from './estimate.ts';
 import { readDataset } from './read-dataset.ts';
@@ -46,12 +46,6 @@ function stepsOf(recipe: Recipe): Order['steps'] {
     const at = recipe.passes ? ['passes', index, 'options'] : ['options'];
     return { method: PASSES[name], options: parseRecipePart(PASSES[name].options, options, at) };
   });
-}
-
-function scopeOf(model: Model, { certificate, decision }: Recipe): Order['scope'] {
-  if (certificate === 'none') return { reason: 'The recipe asks for no certificate.' };
-  if (certificate === 'statistical') return { reason: 'The recipe asks for no proof.' };
-  return perInputScope(model, decision);
 }
 
 /** Whether a rung takes only seconds, so that several widths can be tried. */
@@ -85,14 +79,16 @@ function warningsOf(recipe: Recipe, model: Model, job: RungJob): string[] {
 export async function readOrder(sources: Sources, store: Store, plan: Plan): Promise<Order> {
   const recipe = parseRecipe(sources.recipe);
   const steps = stepsOf(recipe);
-  const { decision, effort, seed, ladder, distill } = recipe;
+  const { effort, seed, ladder, distill } = recipe;
+  const kind = CERTIFICATES[recipe.certificate];
   const model = await readModel(sources, recipe, store);
   const { signature } = model;
+  const decision = ruleOf(signature).ranking;
   const graph = staticGraphOf(model);
   const box = domainOf(recipe, signature);
-  const clipping = clippingOf(recipe, graph);
+  const clipping = clippingOf(recipe) ?? kind.clipping?.(recipe, graph);
   if (distill) checkDistillable(model);
-  const scope = scopeOf(model, recipe);
+  const scope = kind.scope(model, recipe);
   const rungs = rungWidths(recipe, isQuick(recipe) && !('reason' in scope)).map((widths) => ({
     ...widths,
     layers: layerSettings(graph, recipe, widths),
@@ -100,7 +96,9 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
 
   const given = await readDataset('calibration', sources, model, recipe, store);
   const evaluation = await readDataset('evaluation', sources, model, recipe, store);
-  const { calibration, heldOut } = await holdOutRows(recipe, store, given, evaluation);
+  const { calibration, heldOut } = (await kind.holdOut?.(recipe, store, given, evaluation)) ?? {
+    calibration: given,
+  };
   const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
   const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
   const [reference, domain] = [await store.save(model), box && (await store.save(box))];
@@ -118,7 +116,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const stepBytes = jobs.flatMap((job) =>
     steps.map(({ method, options }) => method.peakBytes?.(model, job, options) ?? 0),
   );
-  const peakBytes = modelBytes + Math.max(...stepBytes, solverBytesOf(recipe, model));
+  const peakBytes = modelBytes + Math.max(...stepBytes, kind.peakBytes?.(recipe, model) ?? 0);
   const warnings = warningsOf(recipe, model, jobs[0]);
   return {
     recipe,

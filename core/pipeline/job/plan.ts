@@ -6,8 +6,7 @@ import type { RungJob } from '../../rung-job.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import { SCALAR_WORK, type TaskSpec } from '../../tasks/task.ts';
-import { planProof, planReach } from '../certificates/proofs.ts';
-import { planStatistical } from '../certificates/statistical.ts';
+import { CERTIFICATES } from '../certificates/table.ts';
 import type { Recipe } from '../recipe.ts';
 import { assembleVersion } from '../report/assemble.ts';
 import type { Measured, PlannedRung } from '../report/candidate.ts';
@@ -26,7 +25,8 @@ export interface PlannedJob {
 }
 
 function planMethod(plan: Plan, { recipe, steps }: Order, job: RungJob): Ref<Model> {
-  const reach = DOMAIN_ESTIMATORS.includes(job.clipping) ? planReach(plan, recipe, job) : undefined;
+  const { planReach } = CERTIFICATES[recipe.certificate];
+  const reach = DOMAIN_ESTIMATORS.includes(job.clipping) ? planReach?.(plan, recipe, job) : undefined;
   return steps.reduce(
     (model, { method, options }) => method.plan(plan, model, { ...job, reach }, options),
     job.reference,
@@ -72,14 +72,13 @@ export async function planJob(sources: Sources, store: Store): Promise<PlannedJo
     const finished = plan.add(finishRung, { model, widths: { weightBits, activationBits } }, cost);
     return { finished, certificate, ...measure(label, model, certificate) };
   };
+  const kind = CERTIFICATES[recipe.certificate];
   const prove = (job: RungJob, model: Ref<Model>, within: Order['scope'] = scope): PlannedRung =>
-    finish(job, model, 'reason' in within ? undefined : planProof(plan, recipe, job, model, within));
+    finish(job, model, kind.plan(plan, { recipe, jobs: [job], models: [model], scope: within })[0]);
 
   const models = jobs.map((job) => planMethod(plan, order, job));
-  const promises = heldOut && planStatistical(plan, recipe, jobs, models, heldOut);
-  const rungs = jobs.map((job, i) =>
-    promises ? finish(job, models[i], promises[i]) : prove(job, models[i]),
-  );
+  const certificates = kind.plan(plan, { recipe, jobs, models, scope, heldOut });
+  const rungs = jobs.map((job, i) => finish(job, models[i], certificates[i]));
   const members = [
     ...planRoundings(plan, recipe, lowest, models[0]).map((model) => prove(lowest, model)),
     ...order.members.map(({ job, scope }) => ({

@@ -8,6 +8,7 @@ import { importOnnx } from '../../onnx/import.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
 import type { Shape } from '../../tensor/tensor.ts';
+import { withRule } from '../decision/settle.ts';
 import type { Recipe } from '../recipe.ts';
 import { preprocessorOf, rowLayoutOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
@@ -50,5 +51,5 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
     );
   }
   preprocessorOf(recipe, model.signature.inputs);
-  return model;
+  return withRule(model, recipe);
 }

@@ -2,8 +2,7 @@ import { PASSES } from '../../methods/table.ts';
 import { reroundLayer } from '../../passes/reround.ts';
 import { SHARED_TASKS } from '../../passes/tasks.ts';
 import type { AnyTask } from '../../tasks/task.ts';
-import { PROOF_TASKS } from '../certificates/proofs.ts';
-import { fitStatistical } from '../certificates/statistical.ts';
+import { CERTIFICATES } from '../certificates/table.ts';
 import { assembleVersion } from '../report/assemble.ts';
 import { finishRung } from './finish-rung.ts';
 import { measureModel } from './measure.ts';
@@ -12,8 +11,7 @@ import { measureModel } from './measure.ts';
 export const TASKS: readonly AnyTask[] = [
   ...SHARED_TASKS,
   ...Object.values(PASSES).flatMap((method) => method.tasks),
-  ...PROOF_TASKS,
-  fitStatistical,
+  ...new Set(Object.values(CERTIFICATES).flatMap((kind) => kind.tasks)),
   reroundLayer,
   finishRung,
   measureModel,

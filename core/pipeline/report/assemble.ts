@@ -1,13 +1,15 @@
 import { FLOAT_PRECISION } from '../../classify/refine.ts';
+import { decisionReport } from '../../decision/describe.ts';
 import { classCountOf } from '../../graph/signature.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { modelHashesOf } from '../certificates/certificate-file.ts';
+import { CERTIFICATES } from '../certificates/table.ts';
 import { assembleEnsemble, type PlannedMember } from '../job/ensemble.ts';
 import type { Measurement } from '../job/measure.ts';
 import { modelBytesOf } from '../job/read-model.ts';
 import type { Recipe } from '../recipe.ts';
-import { VERSION_FORMAT, type Version } from '../version.ts';
+import { type Policy, VERSION_FORMAT, type Version } from '../version.ts';
 import {
   type Candidate,
   candidateOf,
@@ -64,9 +66,9 @@ function chooseServing(
   return all.filter((_, index) => chosen[index]);
 }
 
-function climbOf(serving: Candidate[], float: Measurement, { certificate }: Recipe): Climb {
+function climbOf(serving: Candidate[], float: Measurement, policy: Policy): Climb {
   const measured = serving.flatMap(({ reported }) => reported ?? []);
-  if (certificate !== 'none') return climb(measured, float, certificate === 'global' ? serving : undefined);
+  if (policy !== 'unchecked') return climb(measured, float, policy === 'skipping' ? serving : undefined);
   return climb(
     measured.map((rung) => ({ ...rung, proved: rung.proved.map(() => 1) })),
     float,
@@ -84,10 +86,12 @@ export const assembleVersion: Task<AssembleParams, Version> = {
     const base = await store.load(params.base);
     const { labelled, measuredOn } = params;
     const classes = classCountOf(base.signature);
-    const unchecked = base.recipe.certificate === 'none';
+    const kind = CERTIFICATES[base.recipe.certificate];
+    const { policy } = kind;
+    const unchecked = policy === 'unchecked';
     const all: Candidate[] = [];
     for (const planned of params.rungs) {
-      const candidate = await candidateOf(store, planned, classes, params.uncertified);
+      const candidate = await candidateOf(store, kind, planned, classes, params.uncertified);
       const isNew = all.every(({ finished }) => finished.precision !== candidate.finished.precision);
       if (isNew) all.push(candidate);
     }
@@ -103,7 +107,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       (candidate, index) => index === 0 || serving.includes(candidate) || !params.chooses,
     );
 
-    const ladder = float && climbOf(serving, float, base.recipe);
+    const ladder = float && climbOf(serving, float, policy);
     const reports = all.map((candidate) => ({
       ...rungReport(candidate, serving.includes(candidate), float, labelled),
       answered: ladder && (ladder.answered[serving.indexOf(candidate)] ?? 0),
@@ -111,9 +115,11 @@ export const assembleVersion: Task<AssembleParams, Version> = {
     const ensemble = params.members && (await assembleEnsemble(store, params.members, float));
     const methodWarnings = kept.flatMap(({ finished }) => (finished.findings.warnings ?? []) as string[]);
     const productBits = serving.map(({ finished }) => finished.productBits);
+    const modelHashes = await modelHashesOf(base.sources, store);
     const report: Report = {
       method: methodOf(base.recipe),
       classes,
+      decision: decisionReport(base.signature, base.recipe.classes, modelHashes.sha256),
       measuredOn,
       float: {
         bytes: modelBytesOf(base.sources),
@@ -139,8 +145,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       const { precision, model, onnx } = finished;
       return { precision, model, onnx, certificate, hurdles, serves: serving.includes(candidate) };
     });
-    const modelHashes = reports.some(({ qef }) => qef) ? await modelHashesOf(base.sources, store) : undefined;
-    const made = { rungs, members: ensemble?.members, modelHashes, report };
+    const made = { policy, rungs, members: ensemble?.members, modelHashes, report };
     return { result: { format: VERSION_FORMAT, ...base, ...made } };
   },
 };

@@ -40,13 +40,12 @@ function globalReport({ classes, bounds, regions, ...found }: GlobalBound): Glob
   };
 }
 
-/** What a rung's report says of its global and statistical certificates. */
-export function boundReport({ global, unbounded, statistical }: Certificate): Partial<RungReport> {
+/** What a rung's report says of its global bound. */
+export function boundReport({ global, unbounded }: Certificate): Partial<RungReport> {
   return {
     qef: global && byClass(global.bounds, global.classes),
     global: global && globalReport(global),
     unbounded,
-    statistical,
   };
 }
 
@@ -55,11 +54,10 @@ export function boundReport({ global, unbounded, statistical }: Certificate): Pa
  * they are the margin below which as many of the `typical` rows lie as went unproved.
  */
 export function hurdlesOf(
-  { global, perInput, statistical }: Certificate,
+  { global, perInput }: Certificate,
   classes: number,
   typical?: Measurement,
 ): number[] | undefined {
-  if (statistical) return Array<number>(classes).fill(statistical.threshold);
   const stated = global && byClass(global.bounds, classes);
   if (!typical || !(perInput || global?.regions)) return stated;
   const unproved = typical.proved.filter((proved) => !proved).length;

@@ -1,8 +1,8 @@
 import type { Certificate } from '../../certify/certificate.ts';
 import type { Ref, Store } from '../../store/store.ts';
+import type { CertificateKind } from '../certificates/kind.ts';
 import type { FinishedRung } from '../job/finish-rung.ts';
-import type { Measurement } from '../job/measure.ts';
-import { boundReport, hurdlesOf } from './bound-report.ts';
+import { agreeAt, type Measurement } from '../job/measure.ts';
 import { climb, effectiveBits } from './ladder.ts';
 import type { RungReport } from './report.ts';
 
@@ -32,6 +32,7 @@ export interface Candidate {
 
 export async function candidateOf(
   store: Store,
+  kind: CertificateKind,
   planned: PlannedRung,
   classes: number,
   uncertified?: string,
@@ -46,8 +47,8 @@ export async function candidateOf(
     uncertified: reason,
     reported: planned.reported && (await store.load(planned.reported)),
     tuning: planned.tuning && (await store.load(planned.tuning)),
-    bounds: boundReport(certificate),
-    hurdles: hurdlesOf(certificate, classes, planned.typical && (await store.load(planned.typical))),
+    bounds: kind.report?.(certificate) ?? {},
+    hurdles: kind.hurdles?.(certificate, classes, planned.typical && (await store.load(planned.typical))),
   };
 }
 
@@ -71,7 +72,7 @@ export function rungReport(
   const hopeless = proves && candidate.certificate && alone.answered[0] === 0;
   return {
     ...facts,
-    agreement: shareOf(reported.classes.filter((top, row) => top === float.classes[row]).length, reported),
+    agreement: shareOf(reported.classes.filter((_, row) => agreeAt(reported, float, row)).length, reported),
     accuracy: labelled ? shareOf(reported.correct, reported) : undefined,
     proved: proves ? alone.answered[0] : undefined,
     effectiveBits: effectiveBits(alone, [productBits]),

@@ -1,5 +1,6 @@
 import type { BoundSource } from '../../certify/global/bound.ts';
 import type { StatisticalCertificate } from '../../certify/statistical/threshold.ts';
+import type { DecisionReport } from '../../decision/describe.ts';
 
 /** Shares run from 0 to 1, and are measured on the rows that `Report.measuredOn` names. */
 export interface RungReport {
@@ -79,6 +80,8 @@ export interface LayerReport {
 export interface Report {
   readonly method: string;
   readonly classes: number;
+  /** Absent from versions in format 1. */
+  readonly decision?: DecisionReport;
   readonly measuredOn: { readonly data: 'evaluation' | 'calibration' | 'none'; readonly rows: number };
   readonly float: { readonly bytes: number; readonly accuracy?: number; readonly answered?: number };
   readonly rungs: readonly RungReport[];

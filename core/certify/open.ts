@@ -1,0 +1,16 @@
+import type { Decider } from '../decision/decider.ts';
+import type { Model } from '../graph/model.ts';
+import type { Certificate } from './certificate.ts';
+import type { Check } from './check.ts';
+import { openGlobal } from './global/open.ts';
+import { Verifier } from './per-input/verifier.ts';
+import { openStatistical } from './statistical/open.ts';
+
+/** The checks of each part that a certificate has, in the order that they are tried. Nothing here builds one. */
+export function openChecks(certificate: Certificate, rung: Model, decider: Decider): Check[] {
+  return [
+    certificate.perInput && new Verifier(certificate.perInput, decider, rung),
+    certificate.global && openGlobal(certificate.global, decider),
+    certificate.statistical && openStatistical(certificate.statistical, decider),
+  ].filter((check) => check !== undefined);
+}
