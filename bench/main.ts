@@ -3,6 +3,10 @@ const BENCHMARKS = {
   speed: ['./speed.ts', 'our kernels and ladders beside ONNX Runtime [--json] [name…]'],
   proofs: ['./proofs.ts', 'the share proved at each rung, checked against ONNX Runtime [model…]'],
   methods: ['./methods.ts', 'accuracy, size and time by method, model and width [--calibration] [word…]'],
+  sweep: [
+    './sweep.ts',
+    'the sparse decomposition’s size against accuracy, beside scalar quantization [model]',
+  ],
   sensitivities: [
     './sensitivities.ts',
     'how distilled and Gaussian rows rank layers, beside real ones [model]',

@@ -45,7 +45,7 @@ const PLAIN = { equalize: false, absorb: 'none', correctBias: false };
 }
 {
   const row = on(RESNET, 3, 32);
-  row('nearest');
+  row('nearest, symmetric');
   const partial = ['E', 'E&C', 'E&K'].map((stages) => row(`squant, ${stages}`, { stages }));
   rising([...partial, row('squant', {}, { least: 90, seconds: 1 })]);
   row('rex, 2 orders', {}, { least: 90.5 });
@@ -206,6 +206,7 @@ for (const sparsity of [0.2, 0.35, 0.5]) {
   const whole = pruned('', {});
   for (const budget of ['global', 'uniform', 'erk']) rising([pruned(`, ${budget}`, { budget }), whole]);
   rising([pruned(', untrained', { train: false }), whole]);
+  rising([pruned(', distilled alone', { distill: 'alone' }), pruned(', ours+', { distill: 'combined' })]);
   const standard = { generator: 'standard' };
   rising([
     pruned(', N(0, 1), no AFCLE', standard, { equalize: 'none' }),

@@ -174,3 +174,32 @@ test('a layer that factors would enlarge keeps plain codes', async () => {
   assert.ok([...rung.weights.values()].every(({ kind }) => kind === 'integer'));
   assert.match(report.warnings.join(), /No layer was decomposed/);
 });
+
+test('a sweep reports each setting beside scalar quantization, marks the front, and leaves the rung as it is', async () => {
+  const { model, calibration } = smallResNet({ rows: 32 });
+  const run = async (more) =>
+    (
+      await learn(METHODS['sparse-decomposition'], model, calibration, {
+        weightBits: 4,
+        effort: 'quick',
+        options: { iterations: 10, ...more },
+      })
+    ).model;
+  const swept = await run({ sweep: { ranks: [0.25, 0.75], widths: [3, 6], sparsities: [0.3] } });
+  assert.deepEqual(swept.weights, (await run({})).weights);
+  const points = swept.findings.sweep;
+  assert.deepEqual(
+    points.filter(({ method }) => method === 'nearest').map(({ weightBits }) => weightBits),
+    [2, 3, 6],
+  );
+  const [low, high] = [0.25, 0.75].map((rank) =>
+    points.find((point) => point.rank === rank && point.weightBits === 6),
+  );
+  assert.ok(low.weightBytes < high.weightBytes && low.divergence > high.divergence);
+  for (const point of points) {
+    const beaten = points.some(
+      (other) => other.weightBytes <= point.weightBytes && other.divergence < point.divergence,
+    );
+    assert.equal(point.onFront, !beaten);
+  }
+});

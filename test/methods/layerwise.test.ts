@@ -134,6 +134,22 @@ test('thresholds move apart, training beats its own budget untrained, and the ze
   assert.ok(own < other, `${own} against ${other}`);
 });
 
+test('pruning on distilled rows gains from the layers’ own losses, and beats its own budget untrained', async () => {
+  const network = convNetwork({ shift: 0.5 });
+  const run = (more) =>
+    layerwise(
+      network,
+      { prune: { start: -3, iterations: 150, ...more } },
+      { weightBits: 8, activationBits: 32, effort: 'quick' },
+    );
+  const [alone, combined] = [await run({ distill: 'alone' }), await run({ distill: 'combined' })];
+  const untrained = await run({ distill: 'combined', train: false });
+  assert.ok(combined.findings.pruning.sparsity > 0.15);
+  assert.ok((await combined.error()) < (await untrained.error()));
+  assert.ok((await combined.error()) < 0.6 * (await alone.error()));
+  await assert.rejects(run({ distill: 'alone', budget: 'erk' }), /needs the "learned" budget/);
+});
+
 test('each baseline spends its budget in its own way', () => {
   const layers = layersOf(smallResNet().model.graph);
   const sizes = layers.map(({ weight }) => weight.data.length);

@@ -3,12 +3,14 @@ import { planAnyStatistics, quantizesActivations, requireNormalization } from '.
 import type { Model } from '../../graph/model.ts';
 import { planPerLayer } from '../../passes/per-layer.ts';
 import { roundLayer } from '../../passes/rounding.ts';
+import { checkGradients, learningBytes } from '../../reconstruction/check.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK } from '../../tasks/task.ts';
 import { absorbBiases } from '../dfq/absorb.ts';
 import { correctBiases } from '../dfq/correct.ts';
 import { learningFor, type Presets, ROUNDING_OPTIONS } from '../learning-options.ts';
 import type { Method } from '../method.ts';
+import { checkDistillable } from '../zeroq/distil.ts';
 import { EQUALIZING_SCOPES, type EqualizingScope, equalizeFreely } from './afcle.ts';
 import { GENERATOR_TASKS, planGenerator } from './generator.ts';
 import { PRUNING_TASKS, planPruning, pruningOptions } from './prune.ts';
@@ -43,7 +45,18 @@ export const layerwise: Method<z.infer<typeof options>> = {
     markSparse,
     searchRanges,
   ],
-  check: (reference) => requireNormalization(reference, 'The method "layerwise"'),
+  check(reference, job, { prune }) {
+    requireNormalization(reference, 'The method "layerwise"');
+    if (!prune || prune.distill === 'none') return;
+    checkDistillable(reference);
+    checkGradients(
+      reference,
+      job.layers.map(({ name }) => name),
+      'network',
+    );
+  },
+  peakBytes: (reference, _job, { prune }) =>
+    !prune || prune.distill === 'none' ? 0 : learningBytes(reference, 'network'),
   plan(plan, start, job, { equalize, granularity, rounding, prune }) {
     const { layers } = job;
     const work = 100 * SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);

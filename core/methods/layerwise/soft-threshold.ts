@@ -1,6 +1,6 @@
-import { adam, cosineRate } from '../../runtime/gradients/optimizers.ts';
+import { adam, cosineRate, type Optimizer } from '../../runtime/gradients/optimizers.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
-import { Workspace } from '../../runtime/gradients/workspace.ts';
+import { type Parameter, type Vector, Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { type Generated, type GeneratedLayers, generatedLoss, loadGenerated } from './generator.ts';
@@ -16,48 +16,75 @@ export interface Thresholded {
   readonly loss: number;
 }
 
-/** Trains W and s, where the layer's weights are sign(W) · ReLU(|W| − sigmoid(s)) (Equation 15). */
-function objectiveOf(generated: Generated, start: number, iterations: number): Objective<Thresholded> {
+/** A layer's weights as sign(W) · ReLU(|W| − sigmoid(s)), where W and s are trained (Equation 15). */
+export class SoftThreshold {
+  readonly optimizers: readonly Optimizer[];
+  readonly #free: Parameter;
+  readonly #logit: Parameter;
+  /** The weights clamped to ± the threshold, which is what thresholding takes away. */
+  readonly #removed: Vector;
+  readonly #blocked: Vector;
+
+  constructor(workspace: Workspace, weights: Float32Array, start: number) {
+    this.#free = workspace.parameter(weights);
+    this.#logit = workspace.parameter([start]);
+    this.#removed = workspace.vector(weights.length);
+    this.#blocked = workspace.vector(weights.length);
+    this.optimizers = [adam([this.#free], cosineRate(RATE)), adam([this.#logit], cosineRate(RATE), DECAY)];
+  }
+
+  get threshold(): number {
+    return 1 / (1 + Math.exp(-this.#logit.value.values[0]));
+  }
+
+  forward(weights: Vector): void {
+    const { address, length, workspace } = this.#free.value;
+    workspace.kernels.clampForward(this.#removed.address, address, length, -this.threshold, this.threshold);
+    workspace.kernels.blend(weights.address, address, 1, this.#removed.address, -1, length);
+  }
+
+  /** From the gradient by the weights that `forward` wrote. */
+  backward(gradient: Vector): void {
+    const { threshold } = this;
+    const { address, length, workspace } = this.#free.value;
+    const blocked = this.#blocked;
+    blocked.clear();
+    workspace.kernels.clampBackward(
+      blocked.address,
+      gradient.address,
+      address,
+      length,
+      -threshold,
+      threshold,
+    );
+    workspace.kernels.blend(this.#free.gradient.address, gradient.address, 1, blocked.address, -1, length);
+    // Where the gradient passes, the part removed is ± the threshold, whose slope by s is t · (1 − t).
+    this.#logit.gradient.values[0] = -(1 - threshold) * this.#free.gradient.dot(this.#removed);
+  }
+
+  result(weights: Vector, loss: number): Thresholded {
+    this.forward(weights);
+    return { weights: weights.values.slice(), threshold: this.threshold, loss };
+  }
+}
+
+function objectiveOf(generated: Generated, start: number, iterations: number): Objective<Thresholded[]> {
   const workspace = new Workspace();
   const loss = generatedLoss(workspace, generated);
   const { weight } = loss.seen(generated.layer);
-  const [free, logit] = [generated.layer.weight.data, [start]].map((values) => workspace.parameter(values));
-  const [blocked, inside] = [0, 1].map(() => workspace.vector(free.value.length));
-  const { kernels } = workspace;
-  const { length } = free.value;
-  const shrink = (): number => {
-    const threshold = 1 / (1 + Math.exp(-logit.value.values[0]));
-    // A soft threshold is what a clamp leaves over.
-    kernels.clampForward(inside.address, free.value.address, length, -threshold, threshold);
-    kernels.blend(weight.value.address, free.value.address, 1, inside.address, -1, length);
-    return threshold;
-  };
+  const soft = new SoftThreshold(workspace, generated.layer.weight.data, start);
   return {
     iterations,
     seed: 0,
-    work: THRESHOLDING_WORK * length,
-    optimizers: [adam([free], cosineRate(RATE)), adam([logit], cosineRate(RATE), DECAY)],
+    work: THRESHOLDING_WORK * weight.value.length,
+    optimizers: soft.optimizers,
     async evaluate(iteration) {
-      const threshold = shrink();
+      soft.forward(weight.value);
       const value = await loss.measure(iteration, true);
-      blocked.clear();
-      kernels.clampBackward(
-        blocked.address,
-        weight.gradient.address,
-        free.value.address,
-        length,
-        -threshold,
-        threshold,
-      );
-      kernels.blend(free.gradient.address, weight.gradient.address, 1, blocked.address, -1, length);
-      // Where the gradient passes, the clamp holds ± the threshold.
-      logit.gradient.values[0] = -(1 - threshold) * free.gradient.dot(inside);
+      soft.backward(weight.gradient);
       return value;
     },
-    result(mean) {
-      const threshold = shrink();
-      return { weights: weight.value.values.slice(), threshold, loss: mean };
-    },
+    result: (mean) => [soft.result(weight.value, mean)],
   };
 }
 
@@ -69,7 +96,8 @@ interface Params {
   readonly iterations: number;
 }
 
-export const trainThreshold: Task<Params, Thresholded, TrainerState> = {
+/** Prunes one layer on its generated inputs. */
+export const trainThreshold: Task<Params, Thresholded[], TrainerState> = {
   kind: 'layerwise.threshold',
   step: ({ layers, name, start, iterations }, context, state) =>
     trainStep(context, state, async () =>
