@@ -17,4 +17,5 @@ if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled))
   execFileSync('npm', ['ci', '--include=dev'], options);
 }
 execFileSync('node', ['scripts/build-kernels.mjs'], options);
+execFileSync('node', ['scripts/copy-libwebp.mjs'], options);
 execFileSync('node', ['scripts/build-console.mjs'], options);

@@ -17,6 +17,7 @@ const ORDER = [
   ['core/ops'],
   ['core/decision'],
   ['core/graph'],
+  ['core/pictures'],
   ['core/onnx', 'core/data'],
   ['core/runtime'],
   ['core/rung-job.ts'],

@@ -11,6 +11,9 @@ export const DATA_LIMITS = {
   /** All the arrays of an `.npz` together. */
   decompressedBytes: 1 << 30,
   archiveEntries: 256,
+  /** Files and folders in a zip of pictures, and the bytes that list them. */
+  zipEntries: 65_535,
+  zipDirectoryBytes: 8 << 20,
   /** Such an array is gone through once for each window of rows, so its cost grows with the square. */
   fortranBytes: 256 << 20,
 } as const;
@@ -22,6 +25,8 @@ const DESCRIPTIONS: Record<keyof typeof DATA_LIMITS, [what: string, remedy: stri
   nesting: ['levels of nesting', 'send each row flat'],
   decompressedBytes: ['bytes once decompressed', 'send a sample of the rows'],
   archiveEntries: ['arrays in one archive', 'save only the inputs and labels'],
+  zipEntries: ['files in one archive', 'send a sample of them'],
+  zipDirectoryBytes: ['bytes of file names', 'send a sample of the files'],
   fortranBytes: ['bytes in Fortran order', 'save numpy.ascontiguousarray(x) instead'],
 };
 

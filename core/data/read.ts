@@ -1,11 +1,13 @@
+import { HEAD_BYTES, pictureFormatOf } from '../pictures/formats.ts';
 import type { ByteSource } from '../store/file.ts';
-import { npyRows, npzLabels, npzRows } from './arrays.ts';
+import { npyRows, npzLabels } from './arrays.ts';
 import { csvLabels, csvRows } from './csv.ts';
 import { invalidData, noRows } from './faults.ts';
 import { jsonLabels, jsonRows } from './json.ts';
 import type { LabelBatch } from './labels.ts';
 import { npyLabels } from './npy.ts';
 import { PICKLE_REFUSAL } from './npy-header.ts';
+import { pictureRows, zipRows } from './pictures.ts';
 import type { RowLayout, RowStream } from './rows.ts';
 import { textOf } from './text.ts';
 
@@ -22,16 +24,21 @@ const other = (format: string): string =>
 /** By their first bytes: a format, or why it is refused. */
 const BINARY_FORMATS: readonly (readonly [magic: string, format: Format | string])[] = [
   ['\x93NUMPY', { rows: npyRows, labels: npyLabels }],
-  ['PK\x03\x04', { rows: npzRows, labels: npzLabels }],
-  ['PK\x05\x06', { rows: npzRows, labels: npzLabels }],
+  ['PK\x03\x04', { rows: zipRows, labels: npzLabels }],
+  ['PK\x05\x06', { rows: zipRows, labels: npzLabels }],
   ...['\x02', '\x03', '\x04', '\x05'].map((protocol) => [`\x80${protocol}`, PICKLE_REFUSAL] as const),
   ['\x1f\x8b', 'The data is compressed with gzip; unpack it first, or send an .npz archive.'],
   ['\xd0\xcf\x11\xe0', 'The data is a spreadsheet workbook; save the sheet as CSV and send that.'],
   ['PAR1\x15', other('Parquet')],
   ['\x89HDF', other('HDF5')],
-  ['\x89PNG', other('a PNG image')],
-  ['\xff\xd8\xff', other('a JPEG image')],
 ];
+
+const PICTURE: Format = {
+  rows: pictureRows,
+  labels() {
+    throw invalidData('The labels are a picture; send them as .npy, JSON or CSV.');
+  },
+};
 
 /** Opens a data file of any supported format, which is told from its content. */
 export async function readRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
@@ -56,7 +63,9 @@ export async function streamLabels(
 }
 
 async function formatOf(source: ByteSource): Promise<Format> {
-  const start = String.fromCharCode(...(await source.read(0, 8)));
+  const head = await source.read(0, HEAD_BYTES);
+  if (pictureFormatOf(head)) return PICTURE;
+  const start = String.fromCharCode(...head);
   const binary = BINARY_FORMATS.find(([magic]) => start.startsWith(magic))?.[1];
   if (typeof binary === 'string') throw invalidData(binary);
   if (binary) return binary;

@@ -1,3 +1,4 @@
+import type { ImageSettings } from '../pictures/target.ts';
 import type { Ref } from '../store/store.ts';
 import type { Shape } from '../tensor/tensor.ts';
 
@@ -29,6 +30,8 @@ export interface RowLayout {
   readonly labelColumn?: string | number;
   /** Names a row's values in the model's order, so that a table or JSON object may have them in any. */
   readonly columns?: readonly string[];
+  /** How a picture becomes a row. */
+  readonly image?: ImageSettings;
 }
 
 /** An opened file. Its first row has decided the shapes; a fault further on is thrown by `batches`. */

@@ -5,6 +5,7 @@ import { SurequantError } from '../errors.ts';
 import { RANGE_ESTIMATORS } from '../grids/ranges.ts';
 import { METHODS, PASSES } from '../methods/table.ts';
 import { distillationOptions } from '../methods/zeroq/distil.ts';
+import { PICTURE_LIMITS } from '../pictures/picture.ts';
 import { CERTIFICATES, type CertificateName } from './certificates/table.ts';
 import { decisionRecipe, outputKindRecipe } from './decision/recipe.ts';
 
@@ -14,6 +15,10 @@ const bits = z.literal([...Array.from({ length: 15 }, (_, i) => i + 2), 32], {
 });
 const numbers = z.union([z.number(), z.array(z.number()).min(1)], {
   error: 'expected a number or a flat list of numbers',
+});
+const side = z.int().min(1).max(PICTURE_LIMITS.side);
+const sides = z.union([side, z.tuple([side, side])], {
+  error: 'expected a number of pixels, or [height, width]',
 });
 const options = z.record(z.string(), z.unknown());
 const text = z.string().min(1).max(1024);
@@ -101,6 +106,16 @@ export const recipeSchema = z.strictObject({
   decision: decisionRecipe.optional(),
   outputKind: outputKindRecipe.optional(),
   output: text.optional().describe('The model output that holds the scores'),
+  image: z
+    .strictObject({
+      resize: sides.optional().describe('The short side; or [height, width]'),
+      crop: sides.optional().describe('The centre that is kept'),
+      interpolation: z.enum(['bilinear', 'bicubic']).optional(),
+      channels: z.enum(['rgb', 'bgr']).optional(),
+      shape: z.array(side).min(2).max(3).optional().describe('The picture that a flat input stands for'),
+    })
+    .optional()
+    .describe('How a picture becomes a row, before "preprocessing"'),
   preprocessing: z
     .strictObject({
       scale: z.number().optional(),

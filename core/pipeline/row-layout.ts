@@ -7,9 +7,12 @@ import type { Recipe } from './recipe.ts';
 
 type Input = Pick<RowInput, 'name' | 'type' | 'rowShape'>;
 
-export function rowLayoutOf(inputs: readonly Input[], { classes, labelColumn, columns }: Recipe): RowLayout {
+export function rowLayoutOf(
+  inputs: readonly Input[],
+  { classes, labelColumn, columns, image }: Recipe,
+): RowLayout {
   const layout = inputs.map(({ name, type, rowShape }) => ({ name, rowShape, integer: !isFloat(type) }));
-  return { inputs: layout, classes, labelColumn, columns };
+  return { inputs: layout, classes, labelColumn, columns, image };
 }
 
 export function preprocessorOf(

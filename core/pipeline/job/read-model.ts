@@ -5,9 +5,9 @@ import { prepareModel } from '../../graph/prepare.ts';
 import { classCountOf, declaredRowShape } from '../../graph/signature.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
 import { importOnnx } from '../../onnx/import.ts';
+import { pictureTargetOf } from '../../pictures/target.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
-import type { Shape } from '../../tensor/tensor.ts';
 import { withRule } from '../decision/settle.ts';
 import type { Recipe } from '../recipe.ts';
 import { preprocessorOf, rowLayoutOf } from '../row-layout.ts';
@@ -35,8 +35,8 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
   const [part, file] = sources.calibration
     ? ['calibration', sources.calibration]
     : ['evaluation', sources.evaluation];
-  let rowShapes: Shape[] | undefined;
-  if (file && declared.some(({ rowShape }) => rowShape.includes(-1))) {
+  let rowShapes = recipe.image && [pictureTargetOf(declared, recipe.image, 'invalid_recipe').rowShape];
+  if (!rowShapes && file && declared.some(({ rowShape }) => rowShape.includes(-1))) {
     rowShapes = await inDataFile(
       part,
       async () => (await readRows(openFile(store, file), rowLayoutOf(declared, recipe))).rowShapes,
