@@ -40,11 +40,9 @@ test('Fisher weights change some roundings, and so do float inputs, which are la
   ];
   for (const other of [weighted, parallel])
     assert.notDeepEqual(other.weights.get('b1').codes, plain.weights.get('b1').codes);
-  assert.ok(
-    weighted.findings.brecq.units.every(
-      ({ form, loss, nearestLoss }) => form === 'fisher' && loss <= nearestLoss,
-    ),
-  );
+  assert.ok(weighted.findings.brecq.units.every(({ form }) => form === 'fisher'));
+  const start = await run(nearest, 2, PLAIN);
+  assert.ok(logitError(weighted, model, heldOut) < 0.7 * logitError(start, model, heldOut));
   assert.deepEqual(
     [plain, parallel].map(({ findings }) => findings.brecq.order),
     ['sequential', 'parallel'],

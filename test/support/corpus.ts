@@ -4,6 +4,8 @@ import { join, resolve } from 'node:path';
 export const corpusRoot =
   process.env.SUREQUANT_CORPUS ?? resolve(import.meta.dirname, '../../../shared/corpus');
 const present = existsSync(join(corpusRoot, 'manifest.json'));
+if (!present && process.env.CI)
+  throw new Error(`CI may skip no test, and there is no corpus in ${corpusRoot}; set SUREQUANT_CORPUS.`);
 
 /** Options for a test that reads the corpus. */
 export const needsCorpus = { skip: !present && 'the corpus is absent; set SUREQUANT_CORPUS' };
