@@ -11,6 +11,7 @@ import { endJob } from './jobs.ts';
 import { makeCurrent } from './models.ts';
 import { markChanged, publishChanges } from './outbox.ts';
 import { pruneVersions } from './retention.ts';
+import { beginSamplePeriod } from './sample.ts';
 import { type Context, findJob, type JobRow, type ModelRow, modelNamed } from './tables.ts';
 import { timeOf, type VersionView } from './views.ts';
 
@@ -82,6 +83,7 @@ function addVersion(context: Context, job: JobRow, made: Made): void {
     context.query('UPDATE models SET newestPromotedJob = ? WHERE name = ?', job.sequence, model.name);
     context.query('DELETE FROM staged WHERE model = ? AND sequence <= ?', model.name, job.stagedUntil);
   }
+  if (job.origin === 'schedule') beginSamplePeriod(context, model.name);
   pruneVersions(context, model.name, Date.now());
   markChanged(context, POINTER_PREFIX + model.name);
 }

@@ -11,7 +11,7 @@ export interface JobFilter {
   readonly limit: number;
 }
 
-function viewOf(job: JobRow): JobView {
+export function jobViewOf(job: JobRow): JobView {
   const succeeded = job.state === 'succeeded';
   return {
     id: job.id,
@@ -35,7 +35,7 @@ function jobWithId(context: Context, id: string): JobRow {
 }
 
 export function describeJob(context: Context, id: string): JobView {
-  return viewOf(jobWithId(context, id));
+  return jobViewOf(jobWithId(context, id));
 }
 
 export function listJobs(context: Context, { model, state, limit }: JobFilter): JobView[] {
@@ -44,7 +44,7 @@ export function listJobs(context: Context, { model, state, limit }: JobFilter): 
       'SELECT * FROM jobs WHERE model = coalesce(?, model) AND state = coalesce(?, state) ORDER BY sequence DESC LIMIT ?',
       ...[model ?? null, state ?? null, limit],
     )
-    .map(viewOf);
+    .map(jobViewOf);
 }
 
 /** A job ends once; whatever comes second is ignored. */

@@ -1,5 +1,5 @@
 import { GRANTS_KEY, type Grants, POINTER_PREFIX, type Pointer, publish } from '../storage/published.ts';
-import { type Context, findModel, type VersionRow } from './tables.ts';
+import { type Context, findModel, suspendedVersions, type VersionRow } from './tables.ts';
 
 /*
  * The tables are the truth, and the published documents follow them. A change notes its document
@@ -20,11 +20,14 @@ function pointerTo(context: Context, name: string): Pointer | undefined {
     current: model.current,
     versions: new Map(versions.map(({ version, blob }) => [version, { $blob: blob }])),
     sampleRows: model.sampleRows,
+    samplePeriod: model.samplePeriod,
+    suspended: suspendedVersions(context, name),
   };
 }
 
-function grants(context: Context): Grants {
+function grants(context: Context): Grants | undefined {
   const tokens = context.query<{ id: string; hash: string; models: string }>('SELECT * FROM tokens');
+  if (tokens.length === 0) return undefined;
   return new Map(tokens.map(({ id, hash, models }) => [hash, { id, models: JSON.parse(models) }]));
 }
 

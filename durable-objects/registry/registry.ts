@@ -3,17 +3,20 @@ import type { Host, ObjectState } from '../host.ts';
 import { log } from '../log.ts';
 import { backoff } from '../retry.ts';
 import { migrate } from '../storage/migrate.ts';
+import { auditOf, liftSuspension } from './audits.ts';
 import { startNextJob, stopCancelledJobs } from './dispatch.ts';
 import { finishJob } from './finish.ts';
 import { cancelJob, describeJob, listJobs } from './jobs.ts';
-import { changeModel, deleteModel, describeModel, dropStaged, listModels } from './models.ts';
+import { MIGRATIONS } from './migrations.ts';
+import { changeModel, deleteModel, deleteSample, describeModel, dropStaged, listModels } from './models.ts';
 import { publishChanges } from './outbox.ts';
 import { sweepPage } from './retention.ts';
 import { runNow, tick } from './runs.ts';
-import { type Context, MIGRATIONS } from './tables.ts';
+import type { Context } from './tables.ts';
 import { addToken, listTokens, revokeToken } from './tokens.ts';
+import { countAnswers, countInputs } from './traffic.ts';
 import { beginUpload, endUpload, stageUpload, submitJob } from './uploads.ts';
-import { countAnswers, deleteSample, recordUsage } from './usage.ts';
+import { recordUsage } from './usage.ts';
 
 /** Does whatever the tables say is owed. A duty that fails holds up no other. */
 async function alarm(context: Context): Promise<void> {
@@ -35,7 +38,8 @@ const OPERATIONS = {
   ...{ beginUpload, endUpload, stageUpload, submitJob },
   ...{ listJobs, describeJob, cancelJob, finishJob },
   ...{ listModels, describeModel, changeModel, dropStaged, deleteModel },
-  ...{ recordUsage, countAnswers, deleteSample },
+  ...{ recordUsage, countAnswers, countInputs, deleteSample },
+  ...{ auditOf, liftSuspension },
   ...{ listTokens, addToken, revokeToken },
 };
 
@@ -57,6 +61,7 @@ export function openRegistry(state: ObjectState, host: Host): Registry {
     publishing: Promise.resolve(),
     deleting: Promise.resolve(),
     failures: 0,
+    reporters: new Map(),
   };
   const bound = Object.entries(OPERATIONS).map(([name, operation]) => [
     name,

@@ -5,11 +5,13 @@ import { POINTER_PREFIX, PUBLICATION_DELAY_MS } from '../storage/published.ts';
 import { markChanged } from './outbox.ts';
 import { type Context, hasUnfinishedJob, MODEL_EXISTS } from './tables.ts';
 
+const MINUTE_MS = 60_000;
 const DAY_MS = 86_400_000;
 /** Blobs outlive the last pointer to them by this long, for requests that still hold it. */
 const GRACE_MS = 20 * PUBLICATION_DELAY_MS;
 const JOBS_KEPT = 100;
 const ANSWER_DAYS_KEPT = 30;
+const REPORTER_DAYS_KEPT = 7;
 
 /** Notes that a space may hold garbage. A sweep under way starts over. */
 export function sweepLater(context: Context, space: string, delay = GRACE_MS, now = Date.now()): void {
@@ -29,7 +31,7 @@ export function pruneVersions(context: Context, model: string, now: number): boo
       ) WHERE age > ?2
       EXCEPT SELECT current FROM models WHERE name = ?1
       EXCEPT SELECT baseline FROM jobs WHERE model = ?1 AND endedAt IS NULL
-      EXCEPT SELECT version FROM answers WHERE model = ?1 AND hour > ?3
+      EXCEPT SELECT version FROM traffic WHERE model = ?1 AND hour > ?3
     ) RETURNING version`,
     model,
     context.host.settings.KEEP_VERSIONS,
@@ -41,7 +43,7 @@ export function pruneVersions(context: Context, model: string, now: number): boo
 }
 
 function pruneHistory(context: Context, model: string, now: number): void {
-  context.query('DELETE FROM answers WHERE model = ? AND hour < ?', model, now - ANSWER_DAYS_KEPT * DAY_MS);
+  context.query('DELETE FROM traffic WHERE model = ? AND hour < ?', model, now - ANSWER_DAYS_KEPT * DAY_MS);
   context.query(
     `DELETE FROM jobs WHERE sequence IN (
       SELECT sequence FROM jobs WHERE model = ? ORDER BY sequence DESC LIMIT -1 OFFSET ?)`,
@@ -66,6 +68,9 @@ function modelIn(context: Context, space: string): string | undefined {
 /** Sets going the sweeps that are due at `now`. */
 export function beginSweeps(context: Context, now: number): void {
   context.query('DELETE FROM uploads WHERE expiresAt < ?', now);
+  // A reporter is remembered for longer than any isolate could go on repeating its last report.
+  if (Math.floor(now / MINUTE_MS) % 60 === 0)
+    context.query('DELETE FROM reporters WHERE seenAt < ?', now - REPORTER_DAYS_KEPT * DAY_MS);
   const due = context.query<{ space: string }>(
     'SELECT space FROM spaces WHERE sweepAt <= ? AND NOT sweeping',
     now,

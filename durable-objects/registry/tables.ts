@@ -1,39 +1,6 @@
 import { SurequantError } from '../../core/errors.ts';
 import type { Host, ObjectState } from '../host.ts';
-import type { Migrations } from '../storage/migrate.ts';
 import type { JobView } from './views.ts';
-
-const OF_MODEL = 'model TEXT NOT NULL REFERENCES models ON DELETE CASCADE';
-const SEQUENCE = 'sequence INTEGER PRIMARY KEY AUTOINCREMENT';
-
-/** Times are milliseconds since 1970. Columns named `blob`, `sources` and `plan` hold keys of blobs. */
-export const MIGRATIONS: Migrations = [
-  [
-    `CREATE TABLE models (name TEXT PRIMARY KEY, space TEXT NOT NULL UNIQUE, current INTEGER,
-      lastVersion INTEGER NOT NULL DEFAULT 0, newestPromotedJob INTEGER NOT NULL DEFAULT 0,
-      schedule TEXT, dueAt INTEGER, lastRun TEXT, lastRunInputs TEXT, sampleRows INTEGER NOT NULL DEFAULT 0)`,
-    `CREATE TABLE versions (${OF_MODEL}, version INTEGER NOT NULL, blob TEXT NOT NULL, sources TEXT NOT NULL,
-      keys TEXT NOT NULL, width INTEGER NOT NULL, schedule TEXT, wasCurrent INTEGER NOT NULL DEFAULT 0,
-      view TEXT NOT NULL, PRIMARY KEY (model, version))`,
-    `CREATE TABLE jobs (${SEQUENCE}, id TEXT NOT NULL UNIQUE, ${OF_MODEL}, origin TEXT NOT NULL,
-      state TEXT NOT NULL DEFAULT 'queued', plan TEXT, sources TEXT, stagedUntil INTEGER NOT NULL DEFAULT 0,
-      baseline INTEGER, attempts INTEGER NOT NULL DEFAULT 0, progress REAL NOT NULL DEFAULT 0, version INTEGER,
-      decision TEXT, error TEXT, code TEXT, createdAt INTEGER NOT NULL, endedAt INTEGER)`,
-    'CREATE INDEX jobsByModel ON jobs (model)',
-    'CREATE INDEX jobsByEnd ON jobs (endedAt)',
-    'CREATE TABLE cancellations (job TEXT PRIMARY KEY)',
-    `CREATE TABLE uploads (id TEXT PRIMARY KEY, ${OF_MODEL}, stagedUntil INTEGER NOT NULL, expiresAt INTEGER NOT NULL)`,
-    `CREATE TABLE staged (${SEQUENCE}, ${OF_MODEL}, blob TEXT NOT NULL, parts TEXT NOT NULL, keys TEXT NOT NULL)`,
-    `CREATE TABLE samples (${SEQUENCE}, ${OF_MODEL}, count INTEGER NOT NULL, bytes BLOB NOT NULL)`,
-    'CREATE INDEX samplesByModel ON samples (model)',
-    `CREATE TABLE answers (${OF_MODEL}, hour INTEGER NOT NULL, version INTEGER NOT NULL, precision TEXT NOT NULL,
-      guarantee TEXT NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (model, hour, version, precision, guarantee))`,
-    `CREATE TABLE tokens (id TEXT PRIMARY KEY, hash TEXT NOT NULL, name TEXT NOT NULL, models TEXT NOT NULL,
-      createdAt INTEGER NOT NULL)`,
-    `CREATE TABLE outbox (${SEQUENCE}, key TEXT NOT NULL UNIQUE)`,
-    'CREATE TABLE spaces (space TEXT PRIMARY KEY, sweepAt INTEGER NOT NULL, sweeping INTEGER NOT NULL, cursor TEXT)',
-  ],
-];
 
 export interface ModelRow {
   readonly name: string;
@@ -48,6 +15,14 @@ export interface ModelRow {
   /** Tells whether anything has changed since. */
   readonly lastRunInputs: string | null;
   readonly sampleRows: number;
+  /** Rises when a run has used the sample, and when its rows no longer stand for the traffic. */
+  readonly samplePeriod: number;
+  /** Rises with each change of the current version, the schedule or the sample's size. */
+  readonly revision: number;
+  /** How many runs have started a job. */
+  readonly runs: number;
+  /** A suspension calls for a run at once and, should that not end it, another when the sample is full. */
+  readonly runOwed: 'now' | 'when full' | null;
 }
 
 export interface VersionRow {
@@ -58,6 +33,9 @@ export interface VersionRow {
   /** Every blob that the version needs. */
   readonly keys: string;
   readonly width: number;
+  /** Stands for whatever else gives a row's numbers their meaning, such as a table's categories. */
+  readonly front: string;
+  readonly wasCurrent: 0 | 1;
   readonly schedule: string | null;
   readonly view: string;
 }
@@ -93,6 +71,8 @@ export interface Context extends ObjectState {
   /** The latest deletion of blobs; an upload waits for it. */
   deleting: Promise<unknown>;
   failures: number;
+  /** When each isolate last reported its usage. */
+  readonly reporters: Map<string, number>;
 }
 
 export function findModel(context: Context, name: string): ModelRow | undefined {
@@ -121,4 +101,13 @@ export function findJob(context: Context, id: string): JobRow | undefined {
 
 export function hasUnfinishedJob(context: Context, model: string): boolean {
   return context.query('SELECT 1 FROM jobs WHERE model = ? AND endedAt IS NULL', model).length > 0;
+}
+
+export function suspendedVersions(context: Context, model: string): number[] {
+  return context
+    .query<{ version: number }>(
+      'SELECT version FROM audits WHERE model = ? AND suspendedAt IS NOT NULL',
+      model,
+    )
+    .map(({ version }) => version);
 }

@@ -8,7 +8,7 @@ import { type TokenView, timeOf } from './views.ts';
 /** Every isolate holds the whole list. */
 const MAX_TOKENS = 1000;
 
-export function listTokens(context: Context): TokenView[] {
+export function listTokens(context: Context, model?: string): TokenView[] {
   return context
     .query<{ id: string; name: string; models: string; createdAt: number }>(
       'SELECT * FROM tokens ORDER BY rowid',
@@ -18,7 +18,8 @@ export function listTokens(context: Context): TokenView[] {
       name,
       models: JSON.parse(models),
       createdAt: timeOf(createdAt),
-    }));
+    }))
+    .filter(({ models }) => model === undefined || models.includes(model));
 }
 
 /** The registry sees only the token's hash. */
@@ -53,4 +54,18 @@ export async function revokeToken(context: Context, id: string): Promise<void> {
   });
   log('token.revoked', { id });
   await publishChanges(context);
+}
+
+/** A later model of the same name is another model, which these tokens must not open. */
+export function withdrawTokens(context: Context, model: string): void {
+  for (const { id, models } of listTokens(context, model)) {
+    const others = models.filter((name) => name !== model);
+    if (others.length > 0) {
+      context.query('UPDATE tokens SET models = ? WHERE id = ?', JSON.stringify(others), id);
+    } else {
+      context.query('DELETE FROM tokens WHERE id = ?', id);
+      log('token.revoked', { id });
+    }
+    markChanged(context, GRANTS_KEY);
+  }
 }

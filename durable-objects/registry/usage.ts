@@ -1,95 +1,81 @@
-import type { Rows } from '../../core/data/rows.ts';
-import { bytesOf, concatBytes } from '../../core/store/bytes.ts';
-import { sweepLater } from './retention.ts';
-import { type Context, findModel, findVersion, type ModelRow, modelNamed } from './tables.ts';
-import { type AnswerCount, timeOf } from './views.ts';
+import { type AuditReport, addToAudit } from './audits.ts';
+import { publishChanges } from './outbox.ts';
+import { addToSample } from './sample.ts';
+import type { SampledRow } from './sampled-row.ts';
+import { type Context, findModel, type ModelRow } from './tables.ts';
+import { addTraffic, type Traffic } from './traffic.ts';
 
-const HOUR_MS = 3_600_000;
-const MAX_SAMPLE_BYTES = 8 << 20;
-/** Once a sample is full, one report replaces at most this share of it, so that it spans many. */
-const TURNOVER = 1 / 8;
+/** How an isolate's pause between reports grows with the number of isolates: 50 reports a second in all. */
+const PAUSE_MS_PER_REPORTER = 20;
+/** An isolate that has not reported for this long has no traffic, or is gone. */
+const ACTIVE_MS = 600_000;
 
-/** What one isolate has answered for one model since its last report. */
-export interface UsageReport {
-  readonly model: string;
+export interface VersionUsage extends Traffic {
+  readonly audit?: AuditReport;
+}
+
+export interface ModelUsage {
+  readonly name: string;
   readonly space: string;
-  readonly counts: readonly Omit<AnswerCount, 'hour'>[];
-  /** Raw inputs in random order, 1 MB at most. */
-  readonly sample?: Rows;
+  readonly versions: ReadonlyMap<number, VersionUsage>;
+  readonly sample?: { readonly period: number; readonly rows: readonly SampledRow[] };
 }
 
-export function recordUsage(context: Context, { model: name, space, counts, sample }: UsageReport): void {
-  const model = findModel(context, name);
-  if (model?.space !== space) return;
-  const hour = Math.floor(Date.now() / HOUR_MS) * HOUR_MS;
-  context.transaction(() => {
-    for (const { version, precision, guarantee, count } of counts) {
-      context.query(
-        'INSERT INTO answers VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count',
-        ...[name, hour, version, precision, guarantee, count],
-      );
-    }
-    if (sample) addToSample(context, model, sample);
-  });
+/** All that one isolate has answered since its last report. It sends the next only once this one is received. */
+export interface UsageReport {
+  readonly reporter: string;
+  readonly sequence: number;
+  readonly models: readonly ModelUsage[];
 }
 
-export function countAnswers(context: Context, name: string, hours: number): AnswerCount[] {
-  modelNamed(context, name);
-  return context
-    .query<Omit<AnswerCount, 'hour'> & { hour: number }>(
-      `SELECT hour, version, precision, guarantee, count FROM answers WHERE model = ? AND hour > ?
-       ORDER BY hour, version, precision, guarantee`,
-      name,
-      Date.now() - hours * HOUR_MS,
-    )
-    .map((row) => ({ ...row, hour: timeOf(row.hour) }));
+export interface UsageReceipt {
+  /** The least time until the isolate's next report. */
+  readonly pauseMs: number;
+  /** By space, the lot that a row must draw less than to enter the sample. */
+  readonly lotsBelow: Map<string, number>;
+  /** The names of the report's models that have answered from a version now suspended. */
+  readonly suspended: string[];
 }
 
-/** `newest` changes whenever rows are added. */
-export function sampleSize(context: Context, model: string): { count: number; newest: number | null } {
-  const sql = 'SELECT coalesce(sum(count), 0) AS count, max(sequence) AS newest FROM samples WHERE model = ?';
-  return context.query<{ count: number; newest: number | null }>(sql, model)[0];
+function isNew(context: Context, { reporter, sequence }: UsageReport): boolean {
+  const sql = `INSERT INTO reporters VALUES (?, ?, ?) ON CONFLICT DO UPDATE
+    SET sequence = excluded.sequence, seenAt = excluded.seenAt WHERE sequence < excluded.sequence RETURNING id`;
+  return context.query(sql, reporter, sequence, Date.now()).length > 0;
 }
 
-function addToSample(context: Context, model: ModelRow, { count, values }: Rows): void {
-  const width = values.length / count;
-  if (width !== findVersion(context, model.name, model.current)?.width) return;
-  const limit = Math.min(model.sampleRows, Math.floor(MAX_SAMPLE_BYTES / (4 * width)));
-  const taken = Math.min(
-    count,
-    Math.max(limit - sampleSize(context, model.name).count, Math.ceil(limit * TURNOVER)),
-  );
-  if (taken === 0) return;
-  const bytes = bytesOf(values.subarray(0, width * taken));
-  context.query('INSERT INTO samples (model, count, bytes) VALUES (?, ?, ?)', model.name, taken, bytes);
-  trimSample(context, model.name, limit);
+/** A map keeps the order of insertion, so the longest silent come first. */
+function countReporters({ reporters }: Context, reporter: string): number {
+  reporters.delete(reporter);
+  reporters.set(reporter, Date.now());
+  for (const [id, seenAt] of reporters) {
+    if (seenAt > Date.now() - ACTIVE_MS) break;
+    reporters.delete(id);
+  }
+  return reporters.size;
 }
 
-/** Keeps the newest `limit` rows. */
-export function trimSample(context: Context, model: string, limit: number): void {
-  const sql = 'SELECT sequence, count FROM samples WHERE model = ? ORDER BY sequence DESC';
-  let room = limit;
-  for (const { sequence, count } of context.query<{ sequence: number; count: number }>(sql, model)) {
-    if (room <= 0) context.query('DELETE FROM samples WHERE sequence = ?', sequence);
-    else if (room < count) {
-      context.query(
-        'UPDATE samples SET bytes = substr(bytes, 1, length(bytes) / count * ?), count = ? WHERE sequence = ?',
-        ...[room, room, sequence],
-      );
-    }
-    room -= count;
+function record(context: Context, model: ModelRow, usage: ModelUsage, receipt: UsageReceipt): void {
+  const { sample, versions } = usage;
+  if (sample?.period === model.samplePeriod && sample.rows.length > 0)
+    receipt.lotsBelow.set(model.space, addToSample(context, model, sample.rows));
+  for (const [version, { audit, ...traffic }] of versions) {
+    addTraffic(context, model.name, version, traffic);
+    if (audit && addToAudit(context, model, version, audit)) receipt.suspended.push(model.name);
   }
 }
 
-export function readSample(context: Context, model: string): Rows {
-  const sql = 'SELECT bytes FROM samples WHERE model = ? ORDER BY sequence';
-  const bytes = concatBytes(context.query<{ bytes: Uint8Array }>(sql, model).map((row) => row.bytes));
-  return { count: sampleSize(context, model).count, values: new Float32Array(bytes.buffer) };
-}
-
-/** The copies that runs have made are no version's, so they go with the next sweep. */
-export function deleteSample(context: Context, name: string): void {
-  const { space } = modelNamed(context, name);
-  trimSample(context, name, 0);
-  sweepLater(context, space);
+/** Counts a report once, however often it arrives. */
+export async function recordUsage(context: Context, report: UsageReport): Promise<UsageReceipt> {
+  const pauseMs = PAUSE_MS_PER_REPORTER * countReporters(context, report.reporter);
+  const receipt: UsageReceipt = { pauseMs, lotsBelow: new Map(), suspended: [] };
+  context.transaction(() => {
+    if (!isNew(context, report)) return;
+    for (const usage of report.models) {
+      const model = findModel(context, usage.name);
+      if (model?.space === usage.space) record(context, model, usage, receipt);
+    }
+  });
+  // Should this fail, the alarm tries again; the report itself has been counted.
+  if (receipt.suspended.length > 0) await publishChanges(context).catch(() => {});
+  return receipt;
 }

@@ -34,6 +34,7 @@ const versionSchema = z
     createdAt: time,
     method: z.string(),
     decision: decisionSchema,
+    suspended: z.boolean().optional().describe('Its audit has found its promise broken, so float answers'),
     rungs: z.array(
       z.object({
         precision: z.string(),
@@ -50,6 +51,9 @@ export const runSchema = z
     at: time,
     job: z.string().optional().describe('Absent when none was started'),
     reason: z.string(),
+    freshRows: z.int().optional().describe('The live inputs that had been sampled since the run before'),
+    neededRows: z.int().optional().describe('How many of them start a job'),
+    ...jobSchema.pick({ state: true, version: true, decision: true, error: true }).partial().shape,
   })
   .meta({ id: 'Run' });
 
@@ -57,6 +61,7 @@ export const modelSummarySchema = z.object({ name: z.string(), currentVersion: z
 
 export const modelSchema = modelSummarySchema
   .extend({
+    revision: z.string().describe('Send it back with a change, which is then refused if another came first'),
     versions: z.array(versionSchema).describe('Oldest first'),
     schedule: z.string().nullable(),
     nextRunAt: time.nullable(),
@@ -64,6 +69,7 @@ export const modelSchema = modelSummarySchema
     staged: z.array(z.string()).describe('The parts that wait for the next job or run'),
     sampleRows: z.int().describe('The most live inputs to keep'),
     sampledRows: z.int().describe('How many are kept now'),
+    freshRows: z.int().describe('How many of those came since the last run'),
   })
   .meta({ id: 'Model' });
 

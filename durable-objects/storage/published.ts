@@ -18,6 +18,10 @@ export interface Pointer {
   readonly versions: ReadonlyMap<number, Ref<Version>>;
   /** The size of the sample of live inputs; 0 keeps none. */
   readonly sampleRows: number;
+  /** Release 0.1.0 wrote neither of these. */
+  readonly samplePeriod?: number;
+  /** The versions whose audit has found their promise broken. */
+  readonly suspended?: readonly number[];
 }
 
 /** The classify-only tokens, by their SHA-256. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { answerCountSchema, modelSchema, modelSummarySchema } from '../../durable-objects/registry/views.ts';
-import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
+import { forgetPublished, GRANTS_KEY, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelName } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { reportUsage } from '../serving/usage.ts';
@@ -49,6 +49,11 @@ export const modelRoutes = [
           .max(8192)
           .optional()
           .describe('How many live inputs to keep; 0 deletes them'),
+        revision: z
+          .string()
+          .max(64)
+          .optional()
+          .describe("The model's, as last read; 409 if it has changed since"),
       }),
       reply: modelSchema,
     },
@@ -63,13 +68,14 @@ export const modelRoutes = [
       id: 'deleteModel',
       method: 'delete',
       path: '/v1/models/:name',
-      summary: 'Delete a model with its versions, jobs and data',
+      summary: 'Delete a model with its versions, jobs, data and tokens',
       access: 'admin',
       status: 204,
     },
     async (c) => {
       await c.env.platform.registry.deleteModel(modelName(c));
       forgetPublished(POINTER_PREFIX + modelName(c));
+      forgetPublished(GRANTS_KEY);
     },
   ),
   route(

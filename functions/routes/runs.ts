@@ -1,6 +1,7 @@
 import { SurequantError } from '../../core/errors.ts';
 import { keysIn } from '../../core/store/store.ts';
 import { modelSchema, runSchema } from '../../durable-objects/registry/views.ts';
+import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelName } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { reportUsage } from '../serving/usage.ts';
@@ -67,6 +68,7 @@ export const runRoutes = [
     async (c) => {
       await reportUsage(c.env.platform);
       await c.env.platform.registry.deleteSample(modelName(c));
+      forgetPublished(POINTER_PREFIX + modelName(c));
     },
   ),
 ];

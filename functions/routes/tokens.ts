@@ -35,9 +35,10 @@ export const tokenRoutes = [
       path: '/v1/tokens',
       summary: 'List the classify-only tokens',
       access: 'admin',
+      query: z.strictObject({ model: modelNameSchema.optional().describe('Only those that cover it') }),
       reply: z.object({ tokens: z.array(tokenSchema) }),
     },
-    async (c) => ({ tokens: await c.env.platform.registry.listTokens() }),
+    async (c, { query }) => ({ tokens: await c.env.platform.registry.listTokens(query.model) }),
   ),
   route(
     {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { assertRefused, formOf, until } from '../support/server.ts';
+import { assertRefused, clientOf, formOf, until } from '../support/server.ts';
 import { startStrictWorker } from '../support/strict-worker.ts';
 import { tinyJob, tinyModel, tinyRows } from '../support/tiny-classifier.ts';
 
@@ -88,6 +88,55 @@ test('a schedule can be set by hand, and a run is not promoted over a rollback m
     [decision.promoted, decision.heldOutRows, (await model('drift')).currentVersion],
     [false, 100, 1],
   );
+});
+
+test('a rollback leaves the schedule, whoever set it', async () => {
+  const newest = (await worker.publish('drift', { recipe: { ...tinyJob().recipe, schedule: '0 5 * * *' } }))
+    .version;
+  const change = async (body) => (await worker.call('PATCH', '/v1/models/drift', body)).schedule;
+  await worker.publish('drift', { recipe: { ...tinyJob().recipe, schedule: '0 6 * * *' } });
+  const { versions } = await model('drift');
+  const older = versions.find(({ version }) => version < newest).version;
+  assert.equal(await change({ currentVersion: older }), '0 6 * * *');
+  await change({ schedule: '0 7 * * *' });
+  assert.equal(await change({ currentVersion: newest + 1 }), '0 7 * * *');
+  await worker.publish('drift', { recipe: tinyJob().recipe });
+  assert.equal((await model('drift')).schedule, '0 7 * * *');
+});
+
+test('a change made from a stale reading is a conflict, and deletes nothing', async () => {
+  const stale = await model('drift');
+  const change = { sampleRows: 200, revision: stale.revision };
+  await worker.call('PATCH', '/v1/models/drift', change);
+  await worker.call('PATCH', '/v1/models/drift', change);
+  await worker.classify('drift', tinyRows(6, 50).npy);
+  const { reason, job, freshRows, neededRows } = await worker.call('POST', '/v1/models/drift/runs');
+  assert.deepEqual([job, freshRows, neededRows], [undefined, 50, 128], reason);
+  const save = { schedule: null, sampleRows: stale.sampleRows, revision: stale.revision };
+  await assertRefused(worker.send('PATCH', '/v1/models/drift', save), 409, 'conflict', /keeps up to 200/);
+  const { sampledRows, schedule } = await model('drift');
+  assert.deepEqual([sampledRows, schedule], [50, '0 7 * * *']);
+});
+
+test('tokens die with their model, and keep their other ones', async () => {
+  await worker.publish('gone', tinyJob());
+  const [only, both] = [
+    await worker.call('POST', '/v1/tokens', { models: ['gone'] }),
+    await worker.call('POST', '/v1/tokens', { models: ['gone', 'drift'] }),
+  ];
+  const classify = ({ token }, name) =>
+    clientOf(worker.url, token).send('POST', `/v1/models/${name}/classify`, tinyRows(1, 1).npy);
+  assert.equal((await classify(only, 'gone')).status, 200);
+  await worker.call('DELETE', '/v1/models/gone');
+  await worker.publish('gone', tinyJob());
+  await assertRefused(classify(only, 'gone'), 401, 'unauthorized');
+  await assertRefused(classify(both, 'gone'), 403, 'forbidden');
+  assert.equal((await classify(both, 'drift')).status, 200);
+  assert.deepEqual(
+    (await worker.call('GET', '/v1/tokens?model=drift')).tokens.map(({ models }) => models),
+    [['drift']],
+  );
+  await worker.call('DELETE', '/v1/models/gone');
 });
 
 test('retention removes old versions and orphaned blobs, and nothing in use', async () => {

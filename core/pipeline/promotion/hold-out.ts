@@ -17,7 +17,13 @@ export interface RunInputs {
   /** The newest that the user has sent. */
   readonly sources: Ref<Sources>;
   /** Live inputs, as they arrived. */
+  readonly live?: Dataset;
+  /** The same, in a job that release 0.1.0 planned. */
   readonly sample?: Ref<Rows>;
+  /** Which of the model's runs this is, from 1. */
+  readonly number?: number;
+  /** Set when the current version is suspended, and the candidate differs from it only by the live inputs. */
+  readonly drifted?: boolean;
   /** False when the user's calibration data is newer than the current version. */
   readonly calibrateOnSample: boolean;
 }
@@ -76,7 +82,7 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
     const sources = await store.load(inputs.sources);
     const evaluation = await readRaw('evaluation', sources, current, store);
     const rows = inputs.sample && (await store.load(inputs.sample));
-    const sample = rows && (await storeDataset(store, [rows], current.signature.width));
+    const sample = rows ? await storeDataset(store, [rows], current.signature.width) : inputs.live;
     const whole = [evaluation, inputs.calibrateOnSample ? undefined : sample].flatMap((data) => data ?? []);
 
     let divisible = inputs.calibrateOnSample ? sample : undefined;
