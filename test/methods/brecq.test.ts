@@ -41,8 +41,9 @@ test('Fisher weights change some roundings, and so do float inputs, which are la
   for (const other of [weighted, parallel])
     assert.notDeepEqual(other.weights.get('b1').codes, plain.weights.get('b1').codes);
   assert.ok(weighted.findings.brecq.units.every(({ form }) => form === 'fisher'));
-  const start = await run(nearest, 2, PLAIN);
-  assert.ok(logitError(weighted, model, heldOut) < 0.7 * logitError(start, model, heldOut));
+  // The outer units have 8 bits, and little to learn.
+  for (const { loss, nearestLoss } of weighted.findings.brecq.units.slice(1, -1))
+    assert.ok(loss < 0.5 * nearestLoss, `${loss} against ${nearestLoss}`);
   assert.deepEqual(
     [plain, parallel].map(({ findings }) => findings.brecq.order),
     ['sequential', 'parallel'],
