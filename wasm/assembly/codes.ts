@@ -1,4 +1,4 @@
-import { clamped, narrowed } from './product';
+import { clamped, narrowed, rounderFor } from './product';
 
 // Codes are held less their zero point, so zero padding is a zero code.
 
@@ -17,10 +17,11 @@ export function quantize(
   const factor = f32x4.splat(toCodes);
   const least = f32x4.splat(lower);
   const most = f32x4.splat(upper);
+  const rounder = rounderFor(toCodes);
   for (let i = 0; i < count; i += 8, input += 32, output += 16) {
     const low = clamped(f32x4.mul(v128.load(input), factor), least, most);
     const high = clamped(f32x4.mul(v128.load(input, 16), factor), least, most);
-    v128.store(output, narrowed(low, high));
+    v128.store(output, narrowed(low, high, rounder));
   }
 }
 
@@ -46,10 +47,11 @@ export function addCodes(
   const factor = f32x4.splat(toCodes);
   const least = f32x4.splat(lower);
   const most = f32x4.splat(upper);
+  const rounder = rounderFor(toCodes);
   for (let i = 0; i < count; i += 8, a += 16, b += 16, output += 16) {
     const low = f32x4.mul(f32x4.add(widened(a, aScale), widened(b, bScale)), factor);
     const high = f32x4.mul(f32x4.add(widened(a + 8, aScale), widened(b + 8, bScale)), factor);
-    v128.store(output, narrowed(clamped(low, least, most), clamped(high, least, most)));
+    v128.store(output, narrowed(clamped(low, least, most), clamped(high, least, most), rounder));
   }
 }
 

@@ -1,66 +1,124 @@
-import { finish, Product, rowStart } from './product';
+import { Finish, finishSums, STRIP_CELLS, stripRowsOf } from './finish';
 
-/** Channels `0…3` or `4…7` of one step. Codes take two taps a step, interleaved for the dot product. */
-function accumulate<T>(sum: v128, first: usize, second: usize, weights: v128, upperHalf: bool): v128 {
-  if (isFloat<T>())
-    return f32x4.add(sum, f32x4.mul(upperHalf ? v128.load(first, 16) : v128.load(first), weights));
-  const a = v128.load(first);
-  const b = v128.load(second);
-  const pairs = upperHalf
-    ? i16x8.shuffle(a, b, 4, 12, 5, 13, 6, 14, 7, 15)
-    : i16x8.shuffle(a, b, 0, 8, 1, 9, 2, 10, 3, 11);
-  return i32x4.add(sum, i32x4.dot_i16x8_s(pairs, weights));
+/** A convolution in which each channel reads its own input channel. Its taps come in passes of nine. */
+@unmanaged
+export class Depthwise {
+  /** `[row, pass, 9]`: the address of the position that a tap reads, or of zeros. */
+  windows: usize;
+  passes: i32;
+  /** `[panel, pass]`, each `[9, 8]` floats or `[5, 8, 2]` codes: two taps side by side for the dot product. */
+  weights: usize;
 }
 
-/** Each channel reads its own input channel, and each segment is one tap. */
-function depthwise<T>(p: Product, rowCount: i32): void {
-  const tapBytes: usize = isFloat<T>() ? 4 : 8;
-  const lastSegment = p.segments + ((<usize>p.segmentCount) << 2);
-  for (let row = 0; row < rowCount; row += 4) {
-    const r0 = rowStart(p, row, rowCount);
-    const r1 = rowStart(p, row + 1, rowCount);
-    const r2 = rowStart(p, row + 2, rowCount);
-    const r3 = rowStart(p, row + 3, rowCount);
-    let weights = p.weights;
-    for (let channel = 0; channel < p.channels; channel += 8) {
-      const column = <usize>channel * sizeof<T>();
-      let a0 = i32x4.splat(0);
-      let b0 = a0;
-      let a1 = a0;
-      let b1 = a0;
-      let a2 = a0;
-      let b2 = a0;
-      let a3 = a0;
-      let b3 = a0;
-      let segment = p.segments;
-      do {
-        const first = column + load<u32>(segment);
-        const second = isFloat<T>() ? first : column + load<u32>(segment, 4);
-        const low = v128.load(weights);
-        const high = v128.load(weights, 16);
-        a0 = inline.always(accumulate<T>(a0, r0 + first, r0 + second, low, false));
-        b0 = inline.always(accumulate<T>(b0, r0 + first, r0 + second, high, true));
-        a1 = inline.always(accumulate<T>(a1, r1 + first, r1 + second, low, false));
-        b1 = inline.always(accumulate<T>(b1, r1 + first, r1 + second, high, true));
-        a2 = inline.always(accumulate<T>(a2, r2 + first, r2 + second, low, false));
-        b2 = inline.always(accumulate<T>(b2, r2 + first, r2 + second, high, true));
-        a3 = inline.always(accumulate<T>(a3, r3 + first, r3 + second, low, false));
-        b3 = inline.always(accumulate<T>(b3, r3 + first, r3 + second, high, true));
-        weights += 32;
-        segment += tapBytes;
-      } while (segment !== lastSegment);
-      inline.always(finish<T>(p, row, channel, a0, b0));
-      if (row + 1 < rowCount) inline.always(finish<T>(p, row + 1, channel, a1, b1));
-      if (row + 2 < rowCount) inline.always(finish<T>(p, row + 2, channel, a2, b2));
-      if (row + 3 < rowCount) inline.always(finish<T>(p, row + 3, channel, a3, b3));
+const WINDOW_BYTES = 36;
+
+function lowPairs(a: v128, b: v128, weights: v128): v128 {
+  return i32x4.dot_i16x8_s(i16x8.shuffle(a, b, 0, 8, 1, 9, 2, 10, 3, 11), weights);
+}
+
+function highPairs(a: v128, b: v128, weights: v128): v128 {
+  return i32x4.dot_i16x8_s(i16x8.shuffle(a, b, 4, 12, 5, 13, 6, 14, 7, 15), weights);
+}
+
+/** One pass over one panel of a strip. It `continues` the sums that are there, or starts them. */
+function sumCodes(window: usize, stride: usize, column: usize, weights: usize, sums: usize, last: usize, continues: bool): void {
+  const w0 = v128.load(weights);
+  const w1 = v128.load(weights, 16);
+  const w2 = v128.load(weights, 32);
+  const w3 = v128.load(weights, 48);
+  const w4 = v128.load(weights, 64);
+  const w5 = v128.load(weights, 80);
+  const w6 = v128.load(weights, 96);
+  const w7 = v128.load(weights, 112);
+  const w8 = v128.load(weights, 128);
+  const w9 = v128.load(weights, 144);
+  for (; sums !== last; sums += 32, window += stride) {
+    let a = v128.load(column + load<u32>(window));
+    let b = v128.load(column + load<u32>(window, 4));
+    let low = lowPairs(a, b, w0);
+    let high = highPairs(a, b, w1);
+    a = v128.load(column + load<u32>(window, 8));
+    b = v128.load(column + load<u32>(window, 12));
+    low = i32x4.add(low, lowPairs(a, b, w2));
+    high = i32x4.add(high, highPairs(a, b, w3));
+    a = v128.load(column + load<u32>(window, 16));
+    b = v128.load(column + load<u32>(window, 20));
+    low = i32x4.add(low, lowPairs(a, b, w4));
+    high = i32x4.add(high, highPairs(a, b, w5));
+    a = v128.load(column + load<u32>(window, 24));
+    b = v128.load(column + load<u32>(window, 28));
+    low = i32x4.add(low, lowPairs(a, b, w6));
+    high = i32x4.add(high, highPairs(a, b, w7));
+    a = v128.load(column + load<u32>(window, 32));
+    low = i32x4.add(low, lowPairs(a, a, w8));
+    high = i32x4.add(high, highPairs(a, a, w9));
+    if (continues) {
+      low = i32x4.add(low, v128.load(sums));
+      high = i32x4.add(high, v128.load(sums, 16));
+    }
+    v128.store(sums, low);
+    v128.store(sums, high, 16);
+  }
+}
+
+function plusProduct(sum: v128, input: usize, weights: v128): v128 {
+  return f32x4.add(sum, f32x4.mul(v128.load(input), weights));
+}
+
+/** As `sumCodes`, for half a panel, since that is what the registers hold. */
+function sumFloats(window: usize, stride: usize, column: usize, weights: usize, sums: usize, last: usize, continues: bool): void {
+  const w0 = v128.load(weights);
+  const w1 = v128.load(weights, 32);
+  const w2 = v128.load(weights, 64);
+  const w3 = v128.load(weights, 96);
+  const w4 = v128.load(weights, 128);
+  const w5 = v128.load(weights, 160);
+  const w6 = v128.load(weights, 192);
+  const w7 = v128.load(weights, 224);
+  const w8 = v128.load(weights, 256);
+  for (; sums < last; sums += 32, window += stride) {
+    let sum = continues ? v128.load(sums) : f32x4.splat(0);
+    sum = plusProduct(sum, column + load<u32>(window), w0);
+    sum = plusProduct(sum, column + load<u32>(window, 4), w1);
+    sum = plusProduct(sum, column + load<u32>(window, 8), w2);
+    sum = plusProduct(sum, column + load<u32>(window, 12), w3);
+    sum = plusProduct(sum, column + load<u32>(window, 16), w4);
+    sum = plusProduct(sum, column + load<u32>(window, 20), w5);
+    sum = plusProduct(sum, column + load<u32>(window, 24), w6);
+    sum = plusProduct(sum, column + load<u32>(window, 28), w7);
+    v128.store(sums, plusProduct(sum, column + load<u32>(window, 32), w8));
+  }
+}
+
+function depthwise<T>(d: Depthwise, f: Finish, rowCount: i32): void {
+  const stripRows = stripRowsOf(f);
+  const stripChannels = (STRIP_CELLS / stripRows) << 3;
+  const stride = <usize>(d.passes * WINDOW_BYTES);
+  for (let row = 0; row < rowCount; row += stripRows) {
+    const count = min(stripRows, rowCount - row);
+    let weights = d.weights;
+    for (let first = 0; first < f.channels; first += stripChannels) {
+      const end = min(first + stripChannels, f.channels);
+      let sums = f.sums;
+      for (let channel = first; channel < end; channel += 8) {
+        const last = sums + (count << 5);
+        const column = channel * sizeof<T>();
+        for (let pass = 0; pass < d.passes; pass++, weights += isFloat<T>() ? 288 : 160) {
+          const window = d.windows + row * stride + pass * WINDOW_BYTES;
+          if (!isFloat<T>()) sumCodes(window, stride, column, weights, sums, last, pass > 0);
+          else for (let half = 0; half < 32; half += 16) sumFloats(window, stride, column + half, weights + half, sums + half, last, pass > 0);
+        }
+        sums = last;
+      }
+      finishSums<T>(f, count << 5, row, count, first, end);
     }
   }
 }
 
-export function depthwiseFloats(p: Product, rowCount: i32): void {
-  depthwise<f32>(p, rowCount);
+export function depthwiseFloats(layer: Depthwise, finish: Finish, rowCount: i32): void {
+  depthwise<f32>(layer, finish, rowCount);
 }
 
-export function depthwiseCodes(p: Product, rowCount: i32): void {
-  depthwise<i16>(p, rowCount);
+export function depthwiseCodes(layer: Depthwise, finish: Finish, rowCount: i32): void {
+  depthwise<i16>(layer, finish, rowCount);
 }

@@ -1,0 +1,145 @@
+import { clamped, narrowed, rounderFor } from './product';
+
+/*
+ * Every layer kernel works on a strip of output rows at a time. It leaves the strip's sums in the first-level
+ * cache, as `[panel, row, 8 channels]`, and `finish` turns them into the layer's output. So the kernels
+ * keep all their registers for sums, and all of them round alike.
+ */
+
+/** A strip has at most this many rows times panels. */
+export const STRIP_CELLS = 256;
+
+/** What becomes of a layer's sums. */
+@unmanaged
+export class Finish {
+  /** Room for the sums of a strip, or of one row if that is more. */
+  sums: usize;
+  channels: i32;
+  /** Per channel; unused for float sums. */
+  scales: usize;
+  bias: usize;
+  /** Floats added to the result, laid out like a float output; 0 for none. */
+  addend: usize;
+  output: usize;
+  /** In elements. */
+  outputStride: i32;
+  /** Positive to write 16-bit codes of `result · toCodes`; 0 to write floats. */
+  toCodes: f32;
+  /** Limits on what is written. */
+  lower: f32;
+  upper: f32;
+}
+
+/** Narrow layers take longer strips, so that starting one costs little beside its work. */
+export function stripRowsOf(f: Finish): i32 {
+  return max(32, (STRIP_CELLS / ((f.channels + 7) >> 3)) & ~3);
+}
+
+/** Writes the first `bytes` of a vector, an even number. */
+function storePart(address: usize, values: v128, bytes: i32): void {
+  if (bytes >= 16) {
+    v128.store(address, values);
+    return;
+  }
+  if (bytes & 8) {
+    v128.store64_lane(address, values, 0);
+    values = i64x2.shuffle(values, values, 1, 1);
+    address += 8;
+  }
+  if (bytes & 4) {
+    v128.store32_lane(address, values, 0);
+    values = i64x2.shr_u(values, 32);
+    address += 4;
+  }
+  if (bytes & 2) v128.store16_lane(address, values, 0);
+}
+
+function rescaled<T>(sums: v128, scales: v128, bias: v128): v128 {
+  return f32x4.add(isFloat<T>() ? sums : f32x4.mul(f32x4.convert_i32x4_s(sums), scales), bias);
+}
+
+/** `usual` promises whole panels, no addend, and codes from integer sums or floats from float ones. */
+function finishPanels<T>(
+  f: Finish,
+  panelBytes: usize,
+  rows: usize,
+  firstRow: i32,
+  rowCount: i32,
+  channel: i32,
+  end: i32,
+  usual: bool,
+): void {
+  const writesCodes = usual ? !isFloat<T>() : f.toCodes > 0;
+  const toCodes = f32x4.splat(f.toCodes);
+  const rounder = rounderFor(f.toCodes);
+  const lower = f32x4.splat(f.lower);
+  const upper = f32x4.splat(f.upper);
+  const stride = f.outputStride;
+  const addend = usual ? 0 : f.addend;
+  const output = f.output;
+  for (let panel = f.sums; channel < end; channel += 8, panel += panelBytes) {
+    const column = (<usize>channel) << 2;
+    const lowScales = v128.load(f.scales + column);
+    const highScales = v128.load(f.scales + column, 16);
+    const lowBias = v128.load(f.bias + column);
+    const highBias = v128.load(f.bias + column, 16);
+    const left = usual ? 8 : f.channels - channel;
+    const last = panel + (rowCount << 5);
+    let element = firstRow * stride + channel;
+    let row = rows;
+    let sums = panel;
+    do {
+      if (rows) {
+        element = load<i32>(row) * stride + channel;
+        row += 4;
+      }
+      let low = rescaled<T>(v128.load(sums), lowScales, lowBias);
+      let high = rescaled<T>(v128.load(sums, 16), highScales, highBias);
+      if (addend) {
+        low = f32x4.add(low, v128.load(addend + (element << 2)));
+        high = f32x4.add(high, v128.load(addend + (element << 2), 16));
+      }
+      if (writesCodes) {
+        low = clamped(f32x4.mul(low, toCodes), lower, upper);
+        high = clamped(f32x4.mul(high, toCodes), lower, upper);
+        inline.always(storePart(output + (element << 1), narrowed(low, high, rounder), left << 1));
+      } else {
+        const address = output + (element << 2);
+        inline.always(storePart(address, clamped(low, lower, upper), left << 2));
+        if (left > 4) inline.always(storePart(address + 16, clamped(high, lower, upper), (left - 4) << 2));
+      }
+      element += stride;
+      sums += 32;
+    } while (sums !== last);
+  }
+}
+
+/**
+ * Rescales, adds, clamps, requantizes and stores a strip, from `channel` to `end`. `T` is the type of its sums.
+ * The strip's output rows are listed at `rows`, or, if that is 0, follow `firstRow`.
+ */
+export function finish<T>(
+  f: Finish,
+  panelBytes: usize,
+  rows: usize,
+  firstRow: i32,
+  rowCount: i32,
+  channel: i32,
+  end: i32,
+): void {
+  if ((end & 7) === 0 && !f.addend && f.toCodes > 0 !== isFloat<T>())
+    inline.always(finishPanels<T>(f, panelBytes, rows, firstRow, rowCount, channel, end, true));
+  else inline.always(finishPanels<T>(f, panelBytes, rows, firstRow, rowCount, channel, end, false));
+}
+
+export function finishSums<T>(
+  f: Finish,
+  panelBytes: usize,
+  firstRow: i32,
+  rowCount: i32,
+  channel: i32,
+  end: i32,
+): void {
+  if (isFloat<T>()) finish<f32>(f, panelBytes, 0, firstRow, rowCount, channel, end);
+  else finish<i32>(f, panelBytes, 0, firstRow, rowCount, channel, end);
+}
