@@ -38,8 +38,8 @@ function hasSection(binary, id) {
 async function compile(name, entry) {
   const { default: asc } = await import('assemblyscript/asc');
   const flags = ['-O3', '--noAssert', '--runtime', 'stub', '--use', 'abort=', '--importMemory'];
-  // Warning 112 is about vectors crossing the module's boundary, which only inner helpers would do.
-  flags.push('--enable', 'simd,relaxed-simd', '--disableWarning', '112');
+  // Warning 112 is about vectors crossing the module's boundary, which only inner helpers would do; 201, about 64-bit memories.
+  flags.push('--enable', 'simd,relaxed-simd', '--disableWarning', '112', '--disableWarning', '201');
   const files = [];
   let [binary, bindings] = [];
   const { error } = await asc.main([sources + entry, '--outFile', 'kernels.wasm', ...flags], {

@@ -1,4 +1,6 @@
+import { bytes } from '#kernels/bytes';
 import { inference, type Kernels } from '#kernels/inference';
+import { type ByteKernels, linkByteKernels } from './byte-kernels.ts';
 import type { KernelModule, RecordLayout } from './module.ts';
 
 const PAGE_BYTES = 65536;
@@ -71,4 +73,36 @@ export class KernelMemory {
 /** A memory with the inference kernels on it. */
 export class Arena extends KernelMemory {
   readonly kernels: Kernels = this.link(inference);
+  readonly #byteModule: typeof bytes;
+  #byteKernels?: ByteKernels;
+  readonly #made = new WeakMap<object, Map<string, unknown>>();
+  #scratch = { address: 0, bytes: 0 };
+
+  /** A test may stand in for another processor with byte kernels of its own. */
+  constructor(byteModule = bytes) {
+    super();
+    this.#byteModule = byteModule;
+  }
+
+  get byteKernels(): ByteKernels | undefined {
+    this.#byteKernels ??= linkByteKernels(this.#byteModule, this);
+    return this.#byteKernels;
+  }
+
+  /** Calls `make` once for each `owner` and `key`, so that programs in one arena share what they upload. */
+  once<Made>(owner: object, key: string, make: () => Made): Made {
+    const made = this.#made.get(owner) ?? new Map<string, unknown>();
+    this.#made.set(owner, made);
+    if (!made.has(key)) made.set(key, make());
+    return made.get(key) as Made;
+  }
+
+  /** A block that every caller shares, for programs that run one after another. Only a larger one is allocated anew. */
+  scratch(bytes: number): number {
+    if (this.#scratch.address === 0 || bytes > this.#scratch.bytes) {
+      const room = Math.max(bytes, 2 * this.#scratch.bytes);
+      this.#scratch = { address: this.allocate(room), bytes: room };
+    }
+    return this.#scratch.address;
+  }
 }

@@ -3,7 +3,7 @@ import type { Node } from '../graph/graph.ts';
 import type { Model } from '../graph/model.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { Wiring } from '../graph/wiring.ts';
-import type { Grid, IntegerGrid } from '../grids/grid.ts';
+import type { Grid, IntegerGrid, QuantizedWeights } from '../grids/grid.ts';
 import { roundToGrid } from '../grids/round.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import type { Assembler, Slot } from './assembler.ts';
@@ -44,19 +44,21 @@ export interface Ending {
 
 /** What the lowering of each node shares. */
 export class Compiler {
-  readonly model: Model;
+  readonly weights: Map<string, QuantizedWeights>;
   readonly graph: StaticGraph;
   readonly assembler: Assembler;
   readonly values: Values;
   readonly probes = new Map<string, Probe>();
   /** Nodes that an earlier node's kernel has taken on. */
   readonly absorbed = new Set<Node>();
+  readonly #activations: Model['activations'];
   readonly #wiring: Wiring;
   readonly #watched: ReadonlySet<string>;
   readonly #gauges: ReadonlyMap<string, Gauge>;
 
   constructor(model: Model, graph: StaticGraph, assembler: Assembler, observed: Observed) {
-    this.model = model;
+    this.weights = new Map(model.weights);
+    this.#activations = model.activations;
     this.graph = graph;
     this.assembler = assembler;
     this.values = new Values(assembler, graph);
@@ -77,7 +79,7 @@ export class Compiler {
     const limits = reader && pointwiseOf(this.graph, reader)?.clamp;
     if (reader && limits) this.absorbed.add(reader);
     const output = reader && limits ? reader.outputs[0] : value;
-    const grid = this.model.activations.get(output);
+    const grid = this.#activations.get(output);
     const writesCodes = grid?.kind === 'integer' && !this.#watched.has(output);
     return { output, limits: limits ?? UNLIMITED, grid: writesCodes ? grid : undefined };
   }
@@ -85,7 +87,7 @@ export class Compiler {
   /** Records a value that was just made, rounding it to its own grid if it has one. */
   define(value: string, form: Form, knownGrid?: IntegerGrid): void {
     const { values } = this;
-    const grid = this.model.activations.get(value);
+    const grid = this.#activations.get(value);
     values.set(value, form, knownGrid);
     if (!this.#watched.has(value) && (!grid || form.grid === grid)) return;
 

@@ -3,11 +3,18 @@
  * speed-ups that these predict beside the measured ones.
  */
 export const COST = {
-  floatProduct: 1,
-  codeProduct: 0.52,
-  byteProduct: 0.33,
-  /** Depthwise kernels load an input for every multiplication. */
-  depthwiseFactor: 1.6,
+  step: 1,
+  tile: 2,
+  depthwiseCodes: 1,
+  depthwiseFloats: 2,
+  transform: 16,
+  restore: 4,
+  listedStep: 12,
+  loneStep: 1.3,
+  distantLoneStep: 1.8,
+  copiedByte: 0.5,
+  moved: 7,
+  request: 5000,
   /** The rest are per element. */
   finish: 5,
   vector: 2,
@@ -26,3 +33,9 @@ export const COST = {
   /** Finding a row's class and writing its answer. */
   answer: 1500,
 } as const;
+
+/** The work of one row: in a full batch, and when it is sent alone. */
+export interface Cost {
+  readonly inBatch: number;
+  readonly alone: number;
+}

@@ -44,6 +44,8 @@ export interface CompileOptions extends Observed {
   readonly taps?: ReadonlyMap<string, Tap>;
   /** May already hold the caller's own tables; nothing may be allocated in it afterwards. */
   readonly arena?: Arena;
+  /** A limit on the rows of a batch. */
+  readonly capacity?: number;
 }
 
 /** A model on the SIMD kernels: weights packed once, and nothing allocated by a run. */
@@ -56,18 +58,25 @@ export class Program {
   readonly cost: number;
   readonly probes: ReadonlyMap<string, Probe>;
   readonly #width: number;
+  readonly #loneCost: number;
+  readonly #meter: Float64Array;
   readonly #steps: Step[];
   readonly #inputs: { readonly view: NumericArray; readonly size: number }[];
   readonly #kept: Map<string, Float32Array>;
   #rows = 0;
 
-  constructor(model: Model, { arena = new Arena(), taps, ...observed }: CompileOptions) {
+  constructor(
+    model: Model,
+    { arena = new Arena(), taps, capacity: most = Number.POSITIVE_INFINITY, ...observed }: CompileOptions,
+  ) {
     const keep = [model.signature.logits, ...(observed.keep ?? [])];
     const wanted = [...keep, ...(observed.watch ?? []), ...(observed.measure?.keys() ?? [])];
     const untapped = new Map(taps);
-    const graph = keepOnly(staticGraphOf(model), [...wanted, ...untapped.keys()]);
+    const needed = keepOnly(staticGraphOf(model), [...wanted, ...untapped.keys()]);
+    const constants = new Map(needed.constants);
+    const graph = { ...needed, constants };
     const sizeOfValue = (value: string): number => (value ? sizeOf(typeOf(graph, value).shape) : 0);
-    const capacity = capacityOf(graph);
+    const capacity = Math.min(capacityOf(graph), most);
 
     const assembler = new Assembler(arena, capacity);
     const compiler = new Compiler(model, graph, assembler, {
@@ -113,13 +122,16 @@ export class Program {
         arena.view(Float32Array, slot.address, capacity * sizeOfValue(value)),
       ]),
     );
-    // The packed copies are all that a run needs.
-    this.graph = { ...graph, constants: new Map() };
+    // The packed copies are all that a run needs, and steps must not keep the others alive.
+    constants.clear();
+    compiler.weights.clear();
+    this.graph = graph;
     this.arena = arena;
     this.capacity = capacity;
-    const overhead =
-      COST.load * model.signature.width + COST.answer + (assembler.stepCount * COST.call) / capacity;
-    this.cost = assembler.cost + overhead;
+    const overhead = COST.load * model.signature.width + COST.answer;
+    this.cost = Math.ceil(assembler.cost.inBatch + overhead);
+    this.#loneCost = assembler.cost.alone + overhead + COST.request;
+    this.#meter = assembler.meter;
     this.probes = compiler.probes;
     this.#width = model.signature.width;
   }
@@ -148,8 +160,14 @@ export class Program {
   /** Runs the rows that were loaded. */
   execute(count: number): void {
     const steps = this.#steps;
+    this.#meter[0] = 0;
     for (let i = 0; i < steps.length; i++) steps[i](count);
     this.#rows = count;
+  }
+
+  /** The work of the last run, if it had one row. Such a row skips its zero inputs, so this depends on the data. */
+  get loneCost(): number {
+    return this.#loneCost + this.#meter[0];
   }
 
   /** The logits or a kept value, row-major, for the rows of the last run. The next run overwrites it. */

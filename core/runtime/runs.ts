@@ -21,6 +21,18 @@ export function emitCopy(
     runs.push(...[from[start], stride, start, end - start].map((count) => count * elementBytes));
     cost += COST.run + (end - start) * (stride === 0 || stride === 1 ? elementBytes / 4 : 4) * COST.vector;
   }
+  emitRuns(assembler, source, target, runs, elementBytes, cost);
+}
+
+/** `runs` are as `copyRuns` takes them. */
+export function emitRuns(
+  assembler: Assembler,
+  source: Slot,
+  target: Slot,
+  runs: readonly number[],
+  elementBytes: number,
+  cost?: number,
+): void {
   if (runs.length === 0) return;
   const table = assembler.arena.upload(Int32Array.from(runs));
   const runCount = runs.length / 4;
@@ -40,7 +52,7 @@ export function emitCopy(
 
 /** Zeroes the elements of each row that `from` skips. */
 export function emitZeros(assembler: Assembler, target: Slot, from: Int32Array, elementBytes: number): void {
-  const zero = { rowBytes: 0, address: assembler.shared('zero', () => new Int32Array(1)) };
+  const zero = { rowBytes: 0, address: assembler.zeros(4) };
   emitCopy(
     assembler,
     zero,

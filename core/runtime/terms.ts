@@ -3,7 +3,7 @@ import { type Layer, tapsOf } from '../graph/layer.ts';
 import type { IntegerGrid, IntegerWeights } from '../grids/grid.ts';
 import { scaleIndexer } from '../grids/integer.ts';
 
-const MAX_SUM = 2 ** 31 - 1;
+export const MAX_SUM = 2 ** 31 - 1;
 
 /** One pass of an integer kernel over a layer. Its int32 sums cannot overflow, whatever the input. */
 export interface Term {
@@ -13,6 +13,16 @@ export interface Term {
   readonly to: number;
   /** What one code is worth, per channel. */
   readonly scales: Float64Array;
+  /** The extremes of the codes that count, and zero. */
+  readonly lowest: number;
+  readonly highest: number;
+  /** No sum is further from zero. */
+  readonly largestSum: number;
+}
+
+/** The furthest from zero that a code less its zero point can be. */
+export function largestCodeOf({ min, max, zeroPoint }: IntegerGrid): number {
+  return Math.max(max - zeroPoint, zeroPoint - min);
 }
 
 /** Splits a layer's weights by order and block, and further until no sum can overflow. */
@@ -20,21 +30,23 @@ export function termsOf(layer: Layer, orders: readonly IntegerWeights[], input: 
   const { channels, fanIn } = layer;
   const taps = tapsOf(layer);
   const inputs = fanIn / taps;
-  const largestInput = Math.max(input.max - input.zeroPoint, input.zeroPoint - input.min);
+  const largestInput = largestCodeOf(input);
 
-  const split = (term: Term): Term[] => {
+  const split = (term: Pick<Term, 'codes' | 'from' | 'to' | 'scales'>): Term[] => {
     const { codes, from, to, scales } = term;
-    let [largestSum, largestCode] = [0, 0];
+    let [largestSum, lowest, highest] = [0, 0, 0];
     for (let channel = 0; channel < channels; channel++) {
       let sum = 0;
       for (let i = channel * fanIn + from * taps; i < channel * fanIn + to * taps; i++) {
         sum += Math.abs(codes[i]);
-        largestCode = Math.max(largestCode, Math.abs(codes[i]));
+        lowest = Math.min(lowest, codes[i]);
+        highest = Math.max(highest, codes[i]);
       }
-      largestSum = Math.max(largestSum, sum);
+      largestSum = Math.max(largestSum, sum * largestInput);
     }
-    const excess = (largestSum * largestInput) / MAX_SUM;
-    if (excess <= 1) return [term];
+    const excess = largestSum / MAX_SUM;
+    if (excess <= 1) return [{ ...term, lowest, highest, largestSum }];
+    const largestCode = Math.max(highest, -lowest);
     // Splitting the inputs is nearly free; splitting each weight into digits doubles the work.
     if (to - from > 1 && (largestCode < 256 || (to - from) * taps > 32 * excess)) {
       const middle = from + Math.max(1, 2 * Math.floor((to - from) / 4));

@@ -5,8 +5,7 @@ import type { IntegerGrid } from '../grids/grid.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import type { Assembler, Slot } from './assembler.ts';
 import { COST } from './cost.ts';
-import { arranged, type Layout, layoutsCoincide, placesOf } from './layout.ts';
-import { emitCopy } from './runs.ts';
+import { type Layout, layoutsCoincide } from './layout.ts';
 
 /** One way that a value is held: as its own type, or as 16-bit codes on `grid` less its zero point. */
 export interface Form {
@@ -99,6 +98,24 @@ export class Values {
     return to;
   }
 
+  #transposed(value: string, from: Form, layout: Layout): Form {
+    const to = this.fresh(value, layout, from.grid);
+    const [images, channels, ...spatial] = shapeOf(this.#graph, value);
+    const [lines, columns] =
+      layout === 'row-major' ? [sizeOf(spatial), channels] : [channels, sizeOf(spatial)];
+    const elementBytes = from.grid ? 2 : 4;
+    const { transposeMatrices } = this.#assembler.arena.kernels;
+    this.#assembler.emit({
+      uses: [from.slot, to.slot],
+      cost: images * lines * columns * COST.moved,
+      bind() {
+        const [input, output] = [from.slot.address, to.slot.address];
+        return (rows) => transposeMatrices(elementBytes, input, output, lines, columns, rows * images);
+      },
+    });
+    return to;
+  }
+
   #form(value: string, grid: IntegerGrid | undefined, layout: Layout): Form {
     const native = this.native(value);
     const forms = required(this.#forms.get(value), `value ${value}`);
@@ -110,9 +127,7 @@ export class Values {
       form = this.convert(value, native, grid);
     } else {
       const source = this.#form(value, grid, native.layout);
-      form = this.fresh(value, layout, grid);
-      const from = arranged(placesOf(shape, source.layout), placesOf(shape, layout));
-      emitCopy(this.#assembler, source.slot, form.slot, from, grid ? 2 : 4);
+      form = this.#transposed(value, source, layout);
     }
     forms.push(form);
     return { ...form, layout };

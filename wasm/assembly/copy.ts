@@ -42,14 +42,22 @@ function transposeElements<T>(source: usize, target: usize, lines: i32, columns:
   const targetStep = (alongLines ? 1 : lines) * sizeof<T>();
   for (let outer = min(lines, columns); outer > 0; outer--) {
     const end = source + max(lines, columns) * sourceStep;
-    for (let from = source, to = target; from !== end; from += sourceStep, to += targetStep) store<T>(to, load<T>(from));
+    for (let from = source, to = target; from !== end; from += sourceStep, to += targetStep)
+      store<T>(to, load<T>(from));
     source += (alongLines ? 1 : columns) * sizeof<T>();
     target += (alongLines ? lines : 1) * sizeof<T>();
   }
 }
 
 /** Transposes `count` matrices of `lines × columns`: the change between row-major and channels-last. */
-export function transposeMatrices(elementBytes: i32, source: usize, target: usize, lines: i32, columns: i32, count: i32): void {
+export function transposeMatrices(
+  elementBytes: i32,
+  source: usize,
+  target: usize,
+  lines: i32,
+  columns: i32,
+  count: i32,
+): void {
   const bytes = lines * columns * elementBytes;
   for (; count > 0; count--, source += bytes, target += bytes) {
     if (elementBytes === 4) transposeElements<u32>(source, target, lines, columns);

@@ -1,4 +1,5 @@
-import { Finish, finishSums, STRIP_CELLS, stripRowsOf } from './finish';
+import { STRIP_CELLS } from '../product';
+import { Finish, finishSums, stripRowsOf } from './finish';
 
 /** A convolution in which each channel reads its own input channel. Its taps come in passes of nine. */
 @unmanaged
@@ -21,7 +22,15 @@ function highPairs(a: v128, b: v128, weights: v128): v128 {
 }
 
 /** One pass over one panel of a strip. It `continues` the sums that are there, or starts them. */
-function sumCodes(window: usize, stride: usize, column: usize, weights: usize, sums: usize, last: usize, continues: bool): void {
+function sumCodes(
+  window: usize,
+  stride: usize,
+  column: usize,
+  weights: usize,
+  sums: usize,
+  last: usize,
+  continues: bool,
+): void {
   const w0 = v128.load(weights);
   const w1 = v128.load(weights, 16);
   const w2 = v128.load(weights, 32);
@@ -66,7 +75,15 @@ function plusProduct(sum: v128, input: usize, weights: v128): v128 {
 }
 
 /** As `sumCodes`, for half a panel, since that is what the registers hold. */
-function sumFloats(window: usize, stride: usize, column: usize, weights: usize, sums: usize, last: usize, continues: bool): void {
+function sumFloats(
+  window: usize,
+  stride: usize,
+  column: usize,
+  weights: usize,
+  sums: usize,
+  last: usize,
+  continues: bool,
+): void {
   const w0 = v128.load(weights);
   const w1 = v128.load(weights, 32);
   const w2 = v128.load(weights, 64);
@@ -106,7 +123,9 @@ function depthwise<T>(d: Depthwise, f: Finish, rowCount: i32): void {
         for (let pass = 0; pass < d.passes; pass++, weights += isFloat<T>() ? 288 : 160) {
           const window = d.windows + row * stride + pass * WINDOW_BYTES;
           if (!isFloat<T>()) sumCodes(window, stride, column, weights, sums, last, pass > 0);
-          else for (let half = 0; half < 32; half += 16) sumFloats(window, stride, column + half, weights + half, sums + half, last, pass > 0);
+          else
+            for (let half = 0; half < 32; half += 16)
+              sumFloats(window, stride, column + half, weights + half, sums + half, last, pass > 0);
         }
         sums = last;
       }

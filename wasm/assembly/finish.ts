@@ -1,3 +1,4 @@
+import { STRIP_CELLS } from '../product';
 import { clamped, narrowed, rounderFor } from './product';
 
 /*
@@ -5,9 +6,6 @@ import { clamped, narrowed, rounderFor } from './product';
  * cache, as `[panel, row, 8 channels]`, and `finish` turns them into the layer's output. So the kernels
  * keep all their registers for sums, and all of them round alike.
  */
-
-/** A strip has at most this many rows times panels. */
-export const STRIP_CELLS = 256;
 
 /** What becomes of a layer's sums. */
 @unmanaged

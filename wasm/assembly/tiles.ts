@@ -1,4 +1,5 @@
-import { Finish, finishSums, STRIP_CELLS, stripRowsOf } from './finish';
+import { STRIP_CELLS } from '../product';
+import { Finish, finishSums, stripRowsOf } from './finish';
 
 /**
  * One matrix product or convolution.

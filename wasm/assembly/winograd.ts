@@ -1,3 +1,4 @@
+import { STRIP_PATCHES } from '../product';
 import { Finish, finish } from './finish';
 import { Product, panelBytesOf, sumTiles } from './tiles';
 
@@ -20,8 +21,6 @@ export class Winograd {
   /** Room for the products of a strip, as `[place, patch, 8]`. */
   products: usize;
 }
-
-const STRIP_PATCHES = 16;
 
 /** One line of Bᵀd, times B. */
 function storeLine(target: usize, placeBytes: usize, a: v128, b: v128, c: v128, d: v128): void {
@@ -47,8 +46,26 @@ function transformPatch(window: usize, target: usize, placeBytes: usize): void {
     const a2 = i16x8.sub(v128.load(at + load<u32>(window, 8)), c2);
     const a3 = i16x8.sub(v128.load(at + load<u32>(window, 12)), c3);
     inline.always(storeLine(target, placeBytes, a0, a1, a2, a3));
-    inline.always(storeLine(target + lineBytes, placeBytes, i16x8.add(b0, c0), i16x8.add(b1, c1), i16x8.add(b2, c2), i16x8.add(b3, c3)));
-    inline.always(storeLine(target + 2 * lineBytes, placeBytes, i16x8.sub(c0, b0), i16x8.sub(c1, b1), i16x8.sub(c2, b2), i16x8.sub(c3, b3)));
+    inline.always(
+      storeLine(
+        target + lineBytes,
+        placeBytes,
+        i16x8.add(b0, c0),
+        i16x8.add(b1, c1),
+        i16x8.add(b2, c2),
+        i16x8.add(b3, c3),
+      ),
+    );
+    inline.always(
+      storeLine(
+        target + 2 * lineBytes,
+        placeBytes,
+        i16x8.sub(c0, b0),
+        i16x8.sub(c1, b1),
+        i16x8.sub(c2, b2),
+        i16x8.sub(c3, b3),
+      ),
+    );
     const d0 = i16x8.sub(b0, v128.load(at + load<u32>(window, 48)));
     const d1 = i16x8.sub(b1, v128.load(at + load<u32>(window, 52)));
     const d2 = i16x8.sub(b2, v128.load(at + load<u32>(window, 56)));
@@ -99,7 +116,11 @@ export function convolvePatches(w: Winograd, p: Product, f: Finish, patches: i32
     const count = min(STRIP_PATCHES, patches - first);
     const padded = (count + 3) & ~3;
     for (let patch = 0; patch < count; patch++) {
-      transformPatch(w.windows + ((first + patch) << 6), p.input + load<u32>(p.rows + (patch << 2)), w.placeBytes);
+      transformPatch(
+        w.windows + ((first + patch) << 6),
+        p.input + load<u32>(p.rows + (patch << 2)),
+        w.placeBytes,
+      );
     }
     const products = w.products;
     const sums = f.sums;
@@ -107,7 +128,9 @@ export function convolvePatches(w: Winograd, p: Product, f: Finish, patches: i32
     for (let channel = 0; channel < f.channels; channel += 8, weights += 16 * panelBytesOf<i16>(p)) {
       sumTiles<i16>(p, p.rows, padded, weights, 16, w.placeBytes, products);
       for (let half = 0; half < 2 * count; half++) {
-        inline.always(restorePatch(products + (half << 4), padded << 5, sums + ((half >> 1) << 7) + ((half & 1) << 4)));
+        inline.always(
+          restorePatch(products + (half << 4), padded << 5, sums + ((half >> 1) << 7) + ((half & 1) << 4)),
+        );
       }
       finish<i32>(f, 0, w.outputs + (first << 4), 0, 4 * count, channel, min(channel + 8, f.channels));
     }

@@ -1,55 +1,26 @@
-import type { Product } from '#kernels/inference';
 import type { Arena } from '../../../wasm/arena.ts';
 import { PANEL } from '../../../wasm/product.ts';
-import { roundUpTo } from '../../tensor/scalar.ts';
 import type { NumericArray } from '../../tensor/tensor.ts';
-import type { Geometry } from './geometry.ts';
+import type { Pass } from './pass.ts';
 
 export type Operand = Float32ArrayConstructor | Int16ArrayConstructor | Int8ArrayConstructor;
 
-/** Some of a layer's weights: `channels` rows of `fanIn`, over a group's input channels `from` to `to`. */
-export interface Slab {
-  readonly weights: NumericArray;
-  readonly channels: number;
-  readonly fanIn: number;
-  readonly from: number;
-  readonly to: number;
-  readonly depthwise: boolean;
+/** How a product walks over a window: in segments of `joined` taps that are neighbours in memory. */
+export interface Walk {
+  readonly joined: number;
+  readonly segmentCount: number;
+  /** Four-byte steps in a segment. */
+  readonly steps: number;
 }
 
-export type Packed = Pick<Product, 'weights' | 'segments' | 'segmentCount' | 'steps' | 'channels'>;
-
-/** Lays weights out in the arena in the order that the kernel reads them. */
-export function packWeights(arena: Arena, geometry: Geometry, slab: Slab, operand: Operand): Packed {
+export function walkOf({ geometry, from, to }: Pass, elementBytes: number): Walk {
   const { inputChannels, taps } = geometry;
-  const { weights, channels, fanIn, from, to, depthwise } = slab;
-  const perStep = 4 / operand.BYTES_PER_ELEMENT;
-  const joined = !depthwise && to - from === inputChannels ? adjacentTaps(taps) : 1;
-  const width = (to - from) * joined;
-  const steps = Math.ceil(width / perStep);
-  // Depthwise steps run across taps, so it is the taps that are padded to whole steps.
-  const segmentCount = depthwise ? roundUpTo(taps.length, perStep) : taps.length / joined;
-  const segments = new Int32Array(segmentCount).map(
-    (_, segment) => ((taps[segment * joined] ?? 0) * inputChannels + from) * operand.BYTES_PER_ELEMENT,
-  );
-
-  const segmentSlots = depthwise ? 1 : steps * perStep;
-  const slots = segmentCount * segmentSlots;
-  const length = roundUpTo(channels, PANEL) * slots;
-  const address = arena.allocate(length * operand.BYTES_PER_ELEMENT);
-  const packed = arena.view<NumericArray>(operand, address, length);
-  for (let tap = 0; tap < taps.length; tap++) {
-    for (let input = from; input < to; input++) {
-      const slot = Math.floor(tap / joined) * segmentSlots + (tap % joined) * (to - from) + input - from;
-      const place = (slot - (slot % perStep)) * PANEL + (slot % perStep);
-      for (let channel = 0; channel < channels; channel++) {
-        const lane = channel % PANEL;
-        packed[(channel - lane) * slots + place + lane * perStep] =
-          weights[channel * fanIn + input * taps.length + tap];
-      }
-    }
-  }
-  return { weights: address, segments: arena.upload(segments), segmentCount, steps, channels };
+  const joined = to - from === inputChannels ? adjacentTaps(taps) : 1;
+  return {
+    joined,
+    segmentCount: taps.length / joined,
+    steps: Math.ceil(((to - from) * joined * elementBytes) / 4),
+  };
 }
 
 /** How many taps in a row are always neighbours in memory, and so make one long segment. */
@@ -58,4 +29,57 @@ function adjacentTaps(taps: Int32Array): number {
   while (run < taps.length && taps[run] === taps[0] + run) run++;
   const holds = taps.length % run === 0 && taps.every((tap, i) => i % run === 0 || tap === taps[i - 1] + 1);
   return holds ? run : 1;
+}
+
+/**
+ * Lays out the weights of `channels` channels from `first` on, in the order that the product reads them, and
+ * returns their address. For bytes, each panel starts with the sums that undo the input's `offset`.
+ */
+export function packPanels(
+  arena: Arena,
+  pass: Pass,
+  first: number,
+  channels: number,
+  operand: Operand,
+  offset = 0,
+): number {
+  const { weights, from, to, layer } = pass;
+  const taps = pass.geometry.taps.length;
+  const elementBytes = operand.BYTES_PER_ELEMENT;
+  const perStep = 4 / elementBytes;
+  const { joined, segmentCount, steps } = walkOf(pass, elementBytes);
+  const header = elementBytes === 1 ? 4 * PANEL : 0;
+  const panelLength = header + segmentCount * steps * perStep * PANEL;
+
+  const places = new Int32Array((to - from) * taps).map((_, index) => {
+    const [input, tap] = [Math.floor(index / taps), index % taps];
+    const slot = Math.floor(tap / joined) * steps * perStep + (tap % joined) * (to - from) + input;
+    return header + (slot - (slot % perStep)) * PANEL + (slot % perStep);
+  });
+  const length = Math.ceil(channels / PANEL) * panelLength;
+  const address = arena.allocate(length * elementBytes);
+  const packed = arena.view<NumericArray>(operand, address, length);
+  for (let channel = 0; channel < channels; channel++) {
+    const [panel, lane] = [Math.floor(channel / PANEL) * panelLength, channel % PANEL];
+    const start = (first + channel) * layer.fanIn + from * taps;
+    const total = scatter(weights, start, packed, panel + lane * perStep, places);
+    if (header) arena.view(Int32Array, address + panel, PANEL)[lane] = -offset * total;
+  }
+  return address;
+}
+
+/** Returns the sum of what it moved. */
+function scatter(
+  source: NumericArray,
+  from: number,
+  target: NumericArray,
+  to: number,
+  places: Int32Array,
+): number {
+  let total = 0;
+  for (let i = 0; i < places.length; i++) {
+    target[to + places[i]] = source[from + i];
+    total += source[from + i];
+  }
+  return total;
 }

@@ -9,7 +9,11 @@ import { multiplyStrips, Product } from '../tiles';
 
 /** The relaxed dot product of four equal weights and four equal inputs. */
 export function dotOf(weight: i32, input: i32): i32 {
-  const sums = i32x4.relaxed_dot_i8x16_i7x16_add_s(i8x16.splat(<i8>weight), i8x16.splat(<i8>input), i32x4.splat(0));
+  const sums = i32x4.relaxed_dot_i8x16_i7x16_add_s(
+    i8x16.splat(<i8>weight),
+    i8x16.splat(<i8>input),
+    i32x4.splat(0),
+  );
   return i32x4.extract_lane(sums, 0);
 }
 
