@@ -3,7 +3,8 @@ import { findLayers } from './find-layers.ts';
 import { foldIntoLayers } from './fold.ts';
 import type { Graph, Node } from './graph.ts';
 import type { Model, RowInput } from './model.ts';
-import { rowInputsOf, scoresOf } from './signature.ts';
+import { readDecision } from './reading/decision.ts';
+import { rowInputsOf } from './signature.ts';
 import { type StaticGraph, specialize } from './specialize.ts';
 import { keepOnly, namerFor } from './wiring.ts';
 
@@ -16,9 +17,10 @@ export function prepareModel(imported: Graph, rowShapes?: readonly Shape[], outp
     imported.outputs.map((port) => port.name),
   );
   const width = inputs.reduce((sum, input) => sum + sizeOf(input.rowShape), 0);
+  const { logits, scores, head } = readDecision(specialize(graph, inputs), output);
   return {
     graph,
-    signature: { inputs, width, ...scoresOf(specialize(graph, inputs), output) },
+    signature: { inputs, width, logits, scores, head },
     weights: new Map(),
     activations: new Map(),
     channelScales: new Map(),

@@ -1,9 +1,7 @@
-import { required, SurequantError } from '../errors.ts';
-import { isFloat, type Shape, sizeOf } from '../tensor/tensor.ts';
-import type { Graph, Node, Port } from './graph.ts';
+import { SurequantError } from '../errors.ts';
+import { isFloat, type Shape } from '../tensor/tensor.ts';
+import type { Graph, Port } from './graph.ts';
 import type { RowInput, Signature } from './model.ts';
-import type { StaticGraph } from './specialize.ts';
-import { Wiring } from './wiring.ts';
 
 /** Operators that leave their first input's elements as they are, in the same order. */
 export const RESHAPES: ReadonlySet<string> = new Set([
@@ -12,12 +10,6 @@ export const RESHAPES: ReadonlySet<string> = new Set([
   'Flatten',
   'Squeeze',
   'Unsqueeze',
-]);
-
-const HEADS = new Map<string, Signature['head']>([
-  ['Softmax', 'softmax'],
-  ['LogSoftmax', 'log-softmax'],
-  ['Sigmoid', 'sigmoid'],
 ]);
 
 /** A first axis that is symbolic or 1 is the batch; a longer one is, when an output shares it. */
@@ -52,51 +44,6 @@ export function rowInputsOf(graph: Graph, rowShapes?: readonly Shape[]): RowInpu
     const shape = hasBatchAxis(port, graph) ? [batch, ...rowShape] : rowShape;
     return { name: port.name, type: isFloat(port.type) ? 'float32' : port.type, shape, rowShape };
   });
-}
-
-/** Finds the scores behind `output`, or behind the first output that has any. */
-export function scoresOf(graph: StaticGraph, output?: string): Pick<Signature, 'logits' | 'scores' | 'head'> {
-  const wiring = new Wiring(graph);
-  const shapeOf = (value: string): Shape => required(graph.types.get(value), `type of ${value}`).shape;
-  const holdsFloats = (value: string): boolean =>
-    graph.types.get(value)?.type === 'float32' && !graph.constants.has(value) && sizeOf(shapeOf(value)) > 0;
-  const names = graph.outputs.map((port) => port.name);
-  if (output !== undefined && !names.includes(output)) {
-    throw new SurequantError(
-      'invalid_recipe',
-      `The model has no output "${output}"; set "output" to one of ${names.map((name) => `"${name}"`).join(', ')}.`,
-    );
-  }
-  const behindArgMax = graph.nodes.filter((node) => node.op === 'ArgMax').map((node) => node.inputs[0]);
-  const exposed = (output === undefined ? [...names, ...behindArgMax.reverse()] : [output]).find(holdsFloats);
-  if (exposed === undefined) {
-    throw new SurequantError(
-      'invalid_model',
-      'No output holds float scores that depend on the input; export the model with its logits or probabilities.',
-    );
-  }
-
-  const longAxes = shapeOf(exposed).filter((extent) => extent > 1);
-  const batch = graph.inputs[0].shape?.[0];
-  const onlyBatchIsLong =
-    longAxes.length === 1 &&
-    shapeOf(exposed).length > 1 &&
-    longAxes[0] === batch &&
-    shapeOf(exposed)[0] === batch;
-  const scores = onlyBatchIsLong ? 1 : (longAxes.at(-1) ?? 1);
-  const beforeReshapes = (value: string): string => {
-    const producer = wiring.producer(value);
-    return producer && RESHAPES.has(producer.op) ? beforeReshapes(producer.inputs[0]) : value;
-  };
-  const spansScores = (node: Node): boolean => {
-    const axes = shapeOf(node.inputs[0]).slice(Number(node.attributes.axis ?? -1));
-    return node.op === 'Sigmoid' || (scores > 1 && axes[0] === scores && sizeOf(axes) === scores);
-  };
-
-  const last = wiring.producer(beforeReshapes(exposed));
-  const head = last && HEADS.get(last.op);
-  if (last && head && spansScores(last)) return { logits: beforeReshapes(last.inputs[0]), scores, head };
-  return { logits: beforeReshapes(exposed), scores, head: 'none' };
 }
 
 export function classCountOf({ scores }: Signature): number {

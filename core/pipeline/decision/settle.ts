@@ -1,8 +1,12 @@
-import type { Link, Rule, Scoring } from '../../decision/rule.ts';
-import { ruleOf } from '../../decision/rule.ts';
+import type { Dataset } from '../../data/rows.ts';
+import { type Head, type Link, type Rule, ruleOf, type Scoring } from '../../decision/rule.ts';
 import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
+import { type Reading, readDecision } from '../../graph/reading/decision.ts';
+import { specialize } from '../../graph/specialize.ts';
+import type { Store } from '../../store/store.ts';
 import type { Recipe } from '../recipe.ts';
+import { checkLabel } from './check-label.ts';
 
 function refuse(fault: string): never {
   throw new SurequantError('invalid_recipe', `The recipe's "decision" ${fault}.`);
@@ -35,7 +39,8 @@ function recipeRule(
   names?: readonly string[],
 ): Rule {
   const own = ruleOf(scoring);
-  const { ranking, ranksLogits, tiesToLast } = own;
+  const { ranking, tiesToLast } = own;
+  const ranksLogits = own.kind === 'best' ? own.ranksLogits : undefined;
   const ranked = { ranking, ranksLogits, tiesToLast, source: 'recipe' } as const;
   if (typeof decision === 'string') return { ...ranked, kind: 'best', ranking: decision };
   const count = Math.max(scoring.scores, 2);
@@ -62,9 +67,54 @@ function recipeRule(
   return { ...compared, kind: 'multi-label', thresholds, ranksLogits: true };
 }
 
-/** The model with the rule that is in force: the recipe's, or else its own. */
-export function withRule(model: Model, { decision, classes }: Recipe): Model {
-  const { signature } = model;
-  const rule = decision ? recipeRule(signature, decision, classes) : ruleOf(signature);
-  return { ...model, signature: { ...signature, rule } };
+function readingOf({ graph, signature }: Model, { output }: Recipe): Reading {
+  return readDecision(specialize(graph, signature.inputs), output);
+}
+
+function ask(question: string | undefined): void {
+  if (question) throw new SurequantError('invalid_recipe', question);
+}
+
+function headOf({ head, rule, scores }: Reading, kind: Recipe['outputKind']): Head {
+  if (!kind) return head;
+  const isOpen = (head === 'none' || head === 'probabilities') && (rule.source !== 'label' || scores > 1);
+  if (isOpen) return kind === 'logits' ? 'none' : kind;
+  const own = head === 'none' || head === 'log-softmax' ? 'logits' : 'probabilities';
+  if (kind !== own && !rule.ranksLogits)
+    ask(`The model's graph shows that its scores are ${own}; leave "outputKind" out.`);
+  return head;
+}
+
+/** The model with the rule that is in force: the recipe's, or else its own. What neither settles is asked. */
+export function withRule(model: Model, recipe: Recipe): Model {
+  const { decision, outputKind } = recipe;
+  const reading = readingOf(model, recipe);
+  const { questions } = reading;
+  ask(questions.output);
+  if (!decision) ask(questions.decision);
+  const read = { ...model.signature, head: headOf(reading, outputKind), rule: reading.rule };
+  const rule = decision ? recipeRule(read, decision, recipe.classes) : read.rule;
+  if (!outputKind && rule.source !== 'label' && (read.scores === 1 || 'link' in rule))
+    ask(questions.outputKind);
+  return { ...model, signature: { ...read, rule } };
+}
+
+/** Checks the rule against the model's own label on rows of `data`, and returns what the report should warn of. */
+export async function reviewRule(
+  model: Model,
+  recipe: Recipe,
+  data: Dataset | undefined,
+  store: Store,
+): Promise<string[]> {
+  const { label, rule: own, head, scores, questions } = readingOf(model, recipe);
+  const rule = ruleOf(model.signature);
+  if (rule.source === 'label' && label !== undefined && data) await checkLabel(model, label, data, store);
+  const overrides = questions.decision || own.kind !== 'best' || own.ranking !== rule.ranking;
+  if (rule.source === 'recipe' && (label ?? questions.decision) && overrides)
+    return ['Answers follow the recipe’s "decision", and can differ from the model’s own label output.'];
+  return rule.source === 'scores' && head === 'sigmoid' && scores > 1
+    ? [
+        'Each score has a Sigmoid of its own, yet answers give only the best class. If a row can have several labels, set "decision": {"multiLabel": 0.5}.',
+      ]
+    : [];
 }

@@ -13,6 +13,7 @@ import type { RungJob } from '../../rung-job.ts';
 import type { Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { CERTIFICATES } from '../certificates/table.ts';
+import { reviewRule } from '../decision/settle.ts';
 import { parseRecipe, parseRecipePart, type Recipe } from '../recipe.ts';
 import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
@@ -117,7 +118,10 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
     steps.map(({ method, options }) => method.peakBytes?.(model, job, options) ?? 0),
   );
   const peakBytes = modelBytes + Math.max(...stepBytes, kind.peakBytes?.(recipe, model) ?? 0);
-  const warnings = warningsOf(recipe, model, jobs[0]);
+  const warnings = [
+    ...warningsOf(recipe, model, jobs[0]),
+    ...(await reviewRule(model, recipe, given ?? evaluation, store)),
+  ];
   return {
     recipe,
     model,

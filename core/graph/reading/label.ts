@@ -1,0 +1,112 @@
+import type { Comparison, Link, Rule } from '../../decision/rule.ts';
+import { sizeOf } from '../../tensor/tensor.ts';
+import { shapeOf, typeOf } from '../call.ts';
+import type { Node } from '../graph.ts';
+import { RESHAPES } from '../signature.ts';
+import type { ScoreReader, Scores } from './scores.ts';
+
+/** A label output that matches a known pattern. */
+export interface Label extends Scores {
+  readonly rule: Rule;
+  /** The value that holds the class, or a flag for each class, before any table gives it a name. */
+  readonly value: string;
+}
+
+const COMPARISONS: Readonly<Record<string, Comparison>> = {
+  Greater: '>',
+  GreaterOrEqual: '>=',
+  Less: '<',
+  LessOrEqual: '<=',
+};
+const SWAPPED: Readonly<Record<Comparison, Comparison>> = { '>': '<', '>=': '<=', '<': '>', '<=': '>=' };
+const NEGATED: Readonly<Record<Comparison, Comparison>> = { '>': '<=', '>=': '<', '<': '>=', '<=': '>' };
+
+/** Operators whose float results are whole numbers. */
+const ROUNDINGS = new Set(['Round', 'Floor', 'Ceil', 'Sign', 'Hardmax', 'OneHot']);
+
+/** The node that decides an output, once the steps that only carry its result along are taken off. */
+export interface Decisive {
+  readonly node: Node;
+  readonly value: string;
+  readonly negated: boolean;
+}
+
+/** Undefined for an output that holds scores, or whole numbers that no score decides. */
+export function decisiveNodeOf(reader: ScoreReader, output: string): Decisive | undefined {
+  const { graph, wiring } = reader;
+  const node = wiring.producer(output);
+  if (!node) return undefined;
+  const { op, inputs } = node;
+  const holds = (input: string, wanted: number): boolean =>
+    graph.constants.get(input)?.data.every((x) => x === wanted) === true;
+  if (op === 'Gather' && graph.constants.get(inputs[0])?.shape.length === 1)
+    return decisiveNodeOf(reader, inputs[1]);
+  const isFlag = op === 'Where' && holds(inputs[1], 1) && holds(inputs[2], 0);
+  const inner =
+    (RESHAPES.has(op) || op === 'Cast' || op === 'Not' || isFlag) && decisiveNodeOf(reader, inputs[0]);
+  // A class that is cut down to a flag is another decision.
+  const narrows = inner && inner.node.op.startsWith('Arg') && typeOf(graph, output).type === 'bool';
+  if (inner && !narrows)
+    return {
+      ...inner,
+      value: inner.value === inputs[0] ? output : inner.value,
+      negated: inner.negated !== (op === 'Not'),
+    };
+
+  const isFloat = (value: string): boolean => typeOf(graph, value).type === 'float32';
+  const varying = inputs.filter((input) => input && !graph.constants.has(input));
+  const isWhole = !isFloat(output) || ROUNDINGS.has(op) || !varying.some(isFloat);
+  const decides =
+    isWhole && varying.some((input) => isFloat(input) || decisiveNodeOf(reader, input) !== undefined);
+  return decides ? { node, value: output, negated: false } : undefined;
+}
+
+function rankedLabel(reader: ScoreReader, { node, value }: Decisive): Label | undefined {
+  const [input] = node.inputs;
+  const spans = reader.isClassAxis(input, node.attributes.axis ?? 0, reader.widthOf(input));
+  const found = spans && typeOf(reader.graph, input).type === 'float32' && reader.scoresBehind(input);
+  if (!found) return undefined;
+  const ranking = node.op === 'ArgMax' ? 'argmax' : 'argmin';
+  const tiesToLast = node.attributes.select_last_index ? true : undefined;
+  return { ...found, value, rule: { kind: 'best', ranking, tiesToLast, source: 'label' } };
+}
+
+function comparedLabel(reader: ScoreReader, { node, value, negated }: Decisive): Label | undefined {
+  const { graph } = reader;
+  const rounds = node.op === 'Round';
+  const swaps = graph.constants.has(node.inputs[0]);
+  const input = node.inputs[Number(swaps)];
+  const cuts = rounds ? { data: [0.5], shape: [] } : graph.constants.get(node.inputs[Number(!swaps)]);
+  const keepsShape = sizeOf(shapeOf(graph, input)) === sizeOf(shapeOf(graph, node.outputs[0]));
+  const found = cuts && keepsShape && typeOf(graph, input).type === 'float32' && reader.scoresBehind(input);
+  if (!cuts || !found || found.head === 'log-softmax' || (rounds && found.head === 'none')) return undefined;
+
+  const written = rounds ? '>' : COMPARISONS[node.op];
+  const facing = swaps ? SWAPPED[written] : written;
+  const comparison = negated ? NEGATED[facing] : facing;
+  const link: Link = found.head === 'none' || found.head === 'probabilities' ? 'identity' : found.head;
+  const common = { ranking: 'argmax', source: 'label', link, comparison } as const;
+  const [width, values] = [reader.widthOf(input), Array.from(cuts.data)];
+  const isUniform = values.every((cut) => cut === values[0]);
+  if (!values.every(Number.isFinite)) return undefined;
+  if (width === 1) {
+    // The plain rule gets the tighter global bound.
+    const isPlain = comparison === '>' && values[0] === (found.head === 'none' ? 0 : 0.5);
+    const rule: Rule = isPlain
+      ? { kind: 'best', ranking: 'argmax', source: 'label' }
+      : { ...common, kind: 'threshold', class: 1, threshold: values[0] };
+    return isUniform ? { ...found, value, rule } : undefined;
+  }
+  const trailing = shapeOf(graph, input).length - shapeOf(graph, input).lastIndexOf(width);
+  const byClass = values.length === width && cuts.shape.at(-trailing) === width;
+  if (width !== found.scores || !(isUniform || byClass)) return undefined;
+  const thresholds = byClass ? values : Array<number>(width).fill(values[0]);
+  return { ...found, value, rule: { ...common, kind: 'multi-label', thresholds, ranksLogits: true } };
+}
+
+/** The closed list: ArgMax or ArgMin over the classes, a comparison with constants, or a rounded probability. */
+export function readLabel(reader: ScoreReader, decisive: Decisive): Label | undefined {
+  const { op } = decisive.node;
+  if (op === 'ArgMax' || op === 'ArgMin') return rankedLabel(reader, decisive);
+  return op in COMPARISONS || op === 'Round' ? comparedLabel(reader, decisive) : undefined;
+}
