@@ -9,6 +9,8 @@ import type { Shard } from './shard.ts';
 export interface Platform extends Host {
   readonly settings: Settings;
   readonly bucket: Bucket;
+  /** Reads blobs through a cache near this isolate, where the runtime has one. */
+  readonly blobCache?: Pick<Bucket, 'get'>;
   readonly registry: Remote<Registry>;
   coordinator(job: string): Remote<Coordinator>;
   shard(address: ShardAddress): Remote<Shard>;

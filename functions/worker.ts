@@ -15,7 +15,11 @@ export default {
   fetch(request: Request, env: Env, context: ExecutionContext): Response | Promise<Response> {
     const platform = platformOf(env);
     app ??= createApp(platform.settings);
-    return app.fetch(request, { platform, defer: (work) => context.waitUntil(work.catch(() => {})) });
+    return app.fetch(request, {
+      platform,
+      defer: (work) => context.waitUntil(work.catch(() => {})),
+      hungUp: () => request.signal.aborted,
+    });
   },
 
   scheduled({ scheduledTime }: ScheduledController, env: Env): Promise<void> {

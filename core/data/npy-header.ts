@@ -82,7 +82,10 @@ export function isText(kind: string): boolean {
 }
 
 /** The result never shares memory with `bytes`. */
-export function decodeNumbers(bytes: Uint8Array, { kind, itemBytes, bigEndian }: NpyHeader): NumericArray {
+export function decodeNumbers(
+  bytes: Uint8Array,
+  { kind, itemBytes, bigEndian }: Pick<NpyHeader, 'kind' | 'itemBytes' | 'bigEndian'>,
+): NumericArray {
   const decode = DECODERS.get(kind + itemBytes);
   if (!decode)
     throw invalidData('The array holds text, not numbers; convert it to float32 and save it again.');

@@ -3,28 +3,34 @@ import { sleep } from '../retry.ts';
 
 /*
  * An isolate's requests, models and jobs share its memory, so each takes a lease before it allocates.
- * A request takes its own lease first and its model's second, and a lease that grows never waits,
- * so no two holders can wait on each other.
+ * A request takes its own lease first and its model's second, and does not wait to grow its own.
+ * Every wait has an end, after which the request is refused.
  */
 
 const MIB = 2 ** 20;
 /** The code, the young generation and garbage that is not collected yet. */
 const UNLEASED_BYTES = 64 * MIB;
-/** Requests this small pass the queue, and may overdraw the account a little. */
+/** Requests this small pass the queue. They, and leases that grow, may overdraw the account a little. */
 const SMALL_BYTES = MIB / 2;
 const OVERDRAFT_BYTES = 4 * MIB;
+const PATIENCE_MS = 20_000;
 /** However large a model is, this much is left for the requests that ask it. */
 const LEAST_REQUEST_BYTES = 20 * MIB;
 /** The runtime ends a request or an object without running its `finally`, so a silent holder loses its lease. */
 const SILENCE_MS = 90_000;
 const POLL_MS = 10;
+/** A waiter holds a connection and the start of its body. */
+const MAX_WAITING = 64;
 
 export type Holder = 'request' | 'model' | 'job';
 
 export interface Lease {
   readonly bytes: number;
+  readonly ended: boolean;
   /** Throws `unavailable` if there is no room to grow. It also shows that the holder is alive. */
   resize(bytes: number): void;
+  /** As `resize`, but waits for room. Only a model may, as its requests wait for nothing else. */
+  expand(bytes: number): Promise<void>;
   /** Shows that the holder is alive, which it must do at least once a minute. */
   renew(): void;
   /** Keeps the memory as a cache. When another needs it, the lease ends and `evict` must let go of it. */
@@ -64,7 +70,7 @@ export class MemoryAccount {
 
   /** All that is leased, parked or not. */
   get bytes(): number {
-    return this.#sum(() => true);
+    return [...this.#entries].reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   /** Whether someone waits for memory. A job then parks its lease after the step in hand. */
@@ -76,12 +82,19 @@ export class MemoryAccount {
    * Waits in line for room, evicting caches, and throws `unavailable` after `patienceMs`. What is
    * larger than the whole account is let in alone.
    */
-  async reserve(holder: Holder, bytes: number, patienceMs = 10_000): Promise<Lease> {
-    const entry: Entry = { holder, bytes: this.#charge(holder, bytes), seenAt: Date.now() };
-    const deadline = entry.seenAt + patienceMs;
+  async reserve(holder: Holder, bytes: number, patienceMs = PATIENCE_MS): Promise<Lease> {
+    const entry: Entry = { holder, bytes: 0, seenAt: 0 };
+    await this.#admit(entry, this.#charge(holder, bytes), patienceMs);
+    return this.#leaseOf(entry);
+  }
+
+  async #admit(entry: Entry, bytes: number, patienceMs: number): Promise<void> {
+    entry.seenAt = Date.now();
+    const deadline = this.#waiting.size < MAX_WAITING ? entry.seenAt + patienceMs : 0;
+    const small = bytes <= SMALL_BYTES;
     try {
       // Each waiter has its own timer, since a timer dies with the request that set it.
-      while (!(this.#isNext(entry) && this.#makeRoom(entry, entry.bytes))) {
+      while (!((small || this.#isNext(entry)) && this.#makeRoom(entry, bytes, small))) {
         if (entry.seenAt >= deadline) throw busy();
         this.#waiting.add(entry);
         await sleep(POLL_MS);
@@ -90,23 +103,17 @@ export class MemoryAccount {
     } finally {
       this.#waiting.delete(entry);
     }
+    entry.bytes = bytes;
     this.#entries.add(entry);
-    return this.#leaseOf(entry);
   }
 
   #charge(holder: Holder, bytes: number): number {
     return Math.min(bytes, this.#capacity - (holder === 'model' ? LEAST_REQUEST_BYTES : 0));
   }
 
-  #sum(counts: (entry: Entry) => boolean): number {
-    let bytes = 0;
-    for (const entry of this.#entries) if (counts(entry)) bytes += entry.bytes;
-    return bytes;
-  }
-
   /** A model passes the queue, because the request that needs it has already stood there. */
   #isNext(entry: Entry): boolean {
-    if (entry.holder === 'model' || entry.bytes <= SMALL_BYTES) return true;
+    if (entry.holder === 'model') return true;
     for (const first of this.#waiting) {
       if (entry.seenAt - first.seenAt < SILENCE_MS / 10) return first === entry;
       this.#waiting.delete(first);
@@ -115,7 +122,7 @@ export class MemoryAccount {
   }
 
   /** Evicts only if that lets `entry` have `bytes`. */
-  #makeRoom(entry: Entry, bytes: number): boolean {
+  #makeRoom(entry: Entry, bytes: number, mayOverdraw: boolean): boolean {
     const { holder } = entry;
     const inUse = { request: 0, model: 0, job: 0 };
     let parked = 0;
@@ -125,12 +132,12 @@ export class MemoryAccount {
       else if (entry.seenAt - other.seenAt > SILENCE_MS) this.#entries.delete(other);
       else inUse[other.holder] += other.bytes;
     }
-    const overdraft = bytes <= SMALL_BYTES ? OVERDRAFT_BYTES : 0;
+    const overdraft = mayOverdraw ? OVERDRAFT_BYTES : 0;
     const room = this.#capacity + overdraft - inUse.request - inUse.model - inUse.job - bytes;
     // Bodies leave half to the models that they wait for.
     const crowded = inUse.request > OVERDRAFT_BYTES && inUse.request + bytes > this.#capacity / 2 + overdraft;
     if (holder === 'request' && crowded) return false;
-    const alone = inUse.model + inUse.job === 0 && (holder === 'model' || inUse.request <= OVERDRAFT_BYTES);
+    const alone = inUse.model + inUse.job + (holder === 'model' ? 0 : inUse.request) <= OVERDRAFT_BYTES;
     if (room < 0 && !alone) return false;
 
     for (const other of this.#entries) {
@@ -144,6 +151,7 @@ export class MemoryAccount {
   }
 
   #leaseOf(entry: Entry): Lease {
+    const entries = this.#entries;
     const renew = (): void => {
       entry.seenAt = Date.now();
     };
@@ -151,11 +159,16 @@ export class MemoryAccount {
       get bytes(): number {
         return entry.bytes;
       },
+      get ended(): boolean {
+        return !entries.has(entry);
+      },
       renew,
+      expand: (bytes) =>
+        this.#admit(entry, Math.max(entry.bytes, this.#charge(entry.holder, bytes)), PATIENCE_MS),
       resize: (wanted) => {
         renew();
         const bytes = this.#charge(entry.holder, wanted);
-        if (bytes > entry.bytes && !this.#makeRoom(entry, bytes)) throw busy();
+        if (bytes > entry.bytes && !this.#makeRoom(entry, bytes, true)) throw busy();
         entry.bytes = bytes;
       },
       park: (evict) => {

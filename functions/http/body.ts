@@ -1,7 +1,9 @@
 import { SurequantError } from '../../core/errors.ts';
 import { concatBytes } from '../../core/store/bytes.ts';
+import { inflate } from './inflate.ts';
 
 const MIB = 2 ** 20;
+const SILENCE_MS = 30_000;
 
 function tooLarge(limit: number): SurequantError {
   const size = limit >= MIB ? `${limit / MIB} MB` : `${limit / 1024} KB`;
@@ -11,43 +13,80 @@ function tooLarge(limit: number): SurequantError {
   );
 }
 
-function decompressed(request: Request): ReadableStream<Uint8Array> | null {
+/** Also what a client that hangs up causes, which is no fault of ours. */
+function cutShort(cause: unknown): SurequantError {
+  if (cause instanceof SurequantError) return cause;
+  const error = 'The body is cut short or does not match its Content-Encoding; send it again.';
+  return new SurequantError('invalid_request', error, { cause });
+}
+
+async function* arriving({ body }: Request): AsyncGenerator<Uint8Array, void> {
+  const reader = body?.getReader();
+  let waitingSince: number | undefined;
+  let stalled = false;
+  // A client that falls silent would otherwise keep the memory that its request was given.
+  const watch = setInterval(() => {
+    stalled = Date.now() - (waitingSince ?? Infinity) >= SILENCE_MS;
+    if (stalled) reader?.cancel().catch(() => {});
+  }, SILENCE_MS / 4);
+  try {
+    while (reader) {
+      waitingSince = Date.now();
+      const { done, value } = await reader.read();
+      waitingSince = undefined;
+      if (stalled) {
+        const error = `Nothing of the body came for ${SILENCE_MS / 1000} seconds; send it again.`;
+        throw new SurequantError('invalid_request', error);
+      }
+      if (done) return;
+      if (value.length > 0) yield value;
+    }
+  } finally {
+    clearInterval(watch);
+    reader?.releaseLock();
+  }
+}
+
+function decompressed(request: Request): AsyncIterable<Uint8Array> {
   const encoding = request.headers.get('Content-Encoding')?.toLowerCase() ?? 'identity';
-  if (encoding === 'identity' || !request.body) return request.body;
-  if (encoding === 'gzip' || encoding === 'deflate')
-    return request.body.pipeThrough(new DecompressionStream(encoding));
+  if (encoding === 'identity' || !request.body) return arriving(request);
+  if (encoding === 'gzip' || encoding === 'deflate') return inflate(encoding, arriving(request));
   throw new SurequantError(
     'invalid_request',
     'The Content-Encoding is not supported; use gzip, deflate or none.',
   );
 }
 
+/** The body's length once unpacked, if the headers tell it. The runtime holds a body to that. */
+export function declaredLength({ headers }: Request): number | undefined {
+  const length = headers.get('Content-Length');
+  return length === null || headers.has('Content-Encoding') ? undefined : Number(length);
+}
+
 /** The body, unpacked, as it arrives. It is counted as it is read, whatever length was declared. */
 export async function* chunksOf(request: Request, limit: number): AsyncGenerator<Uint8Array, void> {
   if (Number(request.headers.get('Content-Length')) > limit) throw tooLarge(limit);
-  const reader = decompressed(request)?.getReader();
   let size = 0;
   try {
-    while (reader) {
-      const { done, value } = await reader.read().catch((cause) => {
-        const error = 'The body is cut short or does not match its Content-Encoding; send it again.';
-        throw new SurequantError('invalid_request', error, { cause });
-      });
-      if (done) return;
-      size += value.length;
+    for await (const chunk of decompressed(request)) {
+      size += chunk.length;
       if (size > limit) throw tooLarge(limit);
-      if (value.length > 0) yield value;
+      yield chunk;
     }
-  } finally {
-    reader?.releaseLock();
+  } catch (cause) {
+    throw cutShort(cause);
   }
 }
 
 export async function readBody(request: Request, limit: number): Promise<Uint8Array> {
-  const declared = Number(request.headers.get('Content-Length') ?? Number.NaN);
-  // The runtime holds a body to its declared length, and reads it in one piece much faster.
-  if (declared <= limit && !request.headers.has('Content-Encoding'))
-    return new Uint8Array(await request.arrayBuffer());
+  // The runtime reads a body in one piece much faster.
+  if ((declaredLength(request) ?? Infinity) <= limit) {
+    try {
+      return new Uint8Array(await request.arrayBuffer());
+    } catch (cause) {
+      throw cutShort(cause);
+    }
+  }
   const chunks: Uint8Array[] = [];
   for await (const chunk of chunksOf(request, limit)) chunks.push(chunk);
   return concatBytes(chunks);

@@ -35,6 +35,9 @@ export async function failureResponse(error: unknown, c: HttpContext): Promise<R
   log('request.failed', { method: c.req.method, path: c.req.path.slice(0, 200), status, code: failure.code });
   if (status === 401) c.header('WWW-Authenticate', 'Bearer');
   if (isTransient(failure)) c.header('Retry-After', '1');
+  // Triton's client does not unpack a failure, although it asks for gzip.
+  c.header('Content-Encoding', 'identity');
+  c.header('Cache-Control', 'no-transform');
   await discardBody(c.req.raw, 128 << 20);
   return c.json({ error: failure.error, code: failure.code }, status);
 }

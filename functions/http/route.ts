@@ -9,6 +9,8 @@ export interface Bindings {
   readonly platform: Platform;
   /** Lets work go on after the reply. Its failure is ignored. */
   defer(work: Promise<unknown>): void;
+  /** Whether the client has gone, where the runtime tells. */
+  hungUp?(): boolean;
 }
 
 export type HttpContext = Context<{ Bindings: Bindings }>;

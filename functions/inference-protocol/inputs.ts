@@ -1,95 +1,110 @@
-import { shown, shownList, shownShape } from '../../core/data/faults.ts';
-import type { RowLayout, Rows } from '../../core/data/rows.ts';
-import { npyHeader } from '../../core/data/write.ts';
-import type { Signature } from '../../core/graph/model.ts';
-import { bytesOf, concatBytes } from '../../core/store/bytes.ts';
-import { isFloat, sizeOf } from '../../core/tensor/tensor.ts';
-import { rowsOfFile } from '../serving/answer.ts';
-import { type InferenceRequest, invalidRequest, type TensorMetadata } from './messages.ts';
+import { noRows, shown, shownList } from '../../core/data/faults.ts';
+import { isLoneRow } from '../../core/data/fit.ts';
+import { parsedRows } from '../../core/data/json.ts';
+import { checkDataLimit } from '../../core/data/limits.ts';
+import type { RowStream } from '../../core/data/rows.ts';
+import type { ByteSource } from '../../core/store/file.ts';
+import { isFloat, type Shape, sameShape, sizeOf } from '../../core/tensor/tensor.ts';
+import type { Served } from '../serving/versions.ts';
+import { type InputTensor, invalidRequest, type Message, type TensorMetadata } from './messages.ts';
+import { binaryTensor, type Elements, isNumeric, jsonTensor, type TensorReader } from './tensors.ts';
 
-type Input = InferenceRequest['inputs'][number];
+/** Elements that are read together. */
+const GROUP_ELEMENTS = 1 << 15;
 
-/** Each datatype as NumPy names it: a kind, then a size in bytes. */
-const NUMPY_TYPES = new Map([
-  ['BOOL', 'b1'],
-  ...[1, 2, 4, 8].map((size) => [`UINT${8 * size}`, `u${size}`] as const),
-  ...[1, 2, 4, 8].map((size) => [`INT${8 * size}`, `i${size}`] as const),
-  ...[2, 4, 8].map((size) => [`FP${8 * size}`, `f${size}`] as const),
-]);
-
-export function inputMetadata({ inputs }: Signature): TensorMetadata[] {
-  return inputs.map(({ name, type, rowShape }) => ({
+export function inputMetadata({ version }: Served): TensorMetadata[] {
+  return version.signature.inputs.map(({ name, type, rowShape }) => ({
     name,
     datatype: isFloat(type) ? 'FP32' : type.toUpperCase(),
     shape: [-1, ...rowShape],
   }));
 }
 
-function flatten(data: unknown[], { name, shape }: Input): Float64Array {
-  const values = data.flat(shape.length);
-  if (
-    values.length !== sizeOf(shape) ||
-    !values.every((value) => typeof value === 'number' || typeof value === 'boolean')
-  ) {
-    throw invalidRequest(
-      `The data of input ${shown(name)} does not fill its shape ${shownShape(shape)} with numbers; send ${sizeOf(shape)}.`,
-    );
+/** The row that starts at `start`, in the brackets that `shape` calls for. */
+function nested(elements: Elements, start: number, shape: Shape): unknown {
+  if (shape.length === 0) return elements[start];
+  const [extent, ...inner] = shape;
+  if (inner.length > 0) {
+    return Array.from({ length: extent }, (_, i) => nested(elements, start + i * sizeOf(inner), inner));
   }
-  return new Float64Array(values as number[]);
+  return Array.isArray(elements)
+    ? elements.slice(start, start + extent)
+    : elements.subarray(start, start + extent);
 }
 
-/** A tensor is an `.npy` file but for the header, so the data reader can convert and check it. */
-function asNpy(input: Input, binary: Uint8Array | undefined): Uint8Array {
-  const { name, datatype, shape, data } = input;
-  const type = NUMPY_TYPES.get(datatype);
-  if (!type)
-    throw invalidRequest(
-      `Input ${shown(name)} has the datatype ${shown(datatype)}; use a numeric one, such as FP32.`,
-    );
-  if (!binary) return concatBytes([npyHeader('f8', shape), bytesOf(flatten(data ?? [], input))]);
-  const size = sizeOf(shape) * Number(type[1]);
-  if (binary.length !== size || input.parameters?.binary_data_size !== size) {
-    throw invalidRequest(
-      `Input ${shown(name)} needs ${size} bytes for its shape and datatype; send that many, and say so in binary_data_size.`,
-    );
-  }
-  return concatBytes([npyHeader(type, shape), binary]);
+interface Feed {
+  readonly name: string;
+  readonly count: number;
+  readonly rowShape: Shape;
+  readonly reader: TensorReader;
 }
 
-/** The request's tensors as rows: each row holds its part of every input, in the model's order. */
-export async function rowsOfTensors(inputs: Input[], binary: Uint8Array, layout: RowLayout): Promise<Rows> {
-  let offset = 0;
-  const sent = inputs.map((input) => {
+function feedOf(input: InputTensor, wanted: TensorMetadata, reader: TensorReader): Feed {
+  const { name, datatype, shape } = input;
+  if (wanted.datatype === 'BYTES' ? datatype !== 'BYTES' : !isNumeric(datatype)) {
+    throw invalidRequest(`Input ${shown(name)} has the datatype ${shown(datatype)}; use ${wanted.datatype}.`);
+  }
+  const declared = wanted.shape.slice(1);
+  const lone = shape.length === 0 || isLoneRow(shape, [{ name, rowShape: declared, integer: false }]);
+  const [count, ...found] = lone ? [1, ...shape] : shape;
+  checkDataLimit('rowValues', sizeOf(found));
+  // Brackets matter only where the reader has to match or move axes.
+  const flat = found.length > 1 && sameShape(found, declared);
+  const oneText = datatype === 'BYTES' && sizeOf(found) === 1;
+  return { name, count, reader, rowShape: oneText ? [] : flat ? [sizeOf(found)] : found };
+}
+
+/** The request's tensors as rows: each row holds its part of every input. */
+export async function rowsOfTensors(
+  { request, jsonLength, dataOf }: Message,
+  body: ByteSource,
+  served: Served,
+): Promise<RowStream> {
+  const wanted = inputMetadata(served);
+  const names = wanted.map(({ name }) => name);
+  const sent = request.inputs.map(({ name }) => name);
+  if (sent.length !== names.length || !names.every((name) => sent.includes(name))) {
+    throw invalidRequest(
+      `The model takes ${shownList(names)}, but was sent ${shownList(sent) || 'nothing'}; send one tensor for each, by that name.`,
+    );
+  }
+  let offset = jsonLength ?? Number.POSITIVE_INFINITY;
+  const feeds = request.inputs.map((input) => {
     const size = input.parameters?.binary_data_size;
+    const reader = size === undefined ? jsonTensor(input, dataOf(input)) : binaryTensor(input, body, offset);
+    if (size !== undefined && jsonLength === undefined) {
+      throw invalidRequest('A binary tensor needs the header Inference-Header-Content-Length; send it.');
+    }
     offset += size ?? 0;
-    return { input, bytes: size === undefined ? undefined : binary.subarray(offset - size, offset) };
+    return feedOf(input, wanted[names.indexOf(input.name)], reader);
   });
-  if (offset < binary.length)
-    throw invalidRequest('Bytes are left over after the last tensor; check each binary_data_size.');
-
-  const parts: Rows[] = [];
-  for (const wanted of layout.inputs) {
-    // With a single input there is nothing to mix up, and clients have habits of their own in naming it.
-    const found = sent.find(({ input }) => layout.inputs.length === 1 || input.name === wanted.name);
-    if (!found || sent.length !== layout.inputs.length) {
-      throw invalidRequest(
-        `The model takes ${shownList(layout.inputs.map(({ name }) => name))}; send one tensor for each.`,
-      );
-    }
-    parts.push(await rowsOfFile(asNpy(found.input, found.bytes), { inputs: [wanted] }));
-  }
-  if (parts.length === 1) return parts[0];
-
-  const { count } = parts[0];
-  if (parts.some((part) => part.count !== count))
+  const [{ count }] = feeds;
+  if (feeds.some((feed) => feed.count !== count)) {
     throw invalidRequest('The inputs differ in batch size; give them the same.');
-  const values = new Float32Array(parts.reduce((size, part) => size + part.values.length, 0));
-  for (let row = 0, at = 0; row < count; row++) {
-    for (const part of parts) {
-      const width = part.values.length / count;
-      values.set(part.values.subarray(row * width, (row + 1) * width), at);
-      at += width;
+  }
+  const width = feeds.reduce((sum, { rowShape }) => sum + sizeOf(rowShape), 0);
+  if (count === 0 || feeds.some(({ rowShape }) => sizeOf(rowShape) === 0)) throw noRows();
+
+  async function* groups(): AsyncGenerator<unknown[]> {
+    const step = Math.ceil(GROUP_ELEMENTS / width);
+    for (let start = 0; start < count; start += step) {
+      const length = Math.min(step, count - start);
+      const parts: unknown[][] = [];
+      for (const { reader, rowShape } of feeds) {
+        const elements = await reader.take(length * sizeOf(rowShape));
+        parts.push(Array.from({ length }, (_, row) => nested(elements, row * sizeOf(rowShape), rowShape)));
+      }
+      if (start + length === count) await checkEnd();
+      yield feeds.length === 1
+        ? parts[0]
+        : parts[0].map((_, row) => Object.fromEntries(feeds.map(({ name }, i) => [name, parts[i][row]])));
     }
   }
-  return { count, values };
+  async function checkEnd(): Promise<void> {
+    for (const { reader } of feeds) await reader.end();
+    if (jsonLength !== undefined && (await body.read(offset, 1)).length > 0) {
+      throw invalidRequest('Bytes are left over after the last tensor; check each binary_data_size.');
+    }
+  }
+  return { ...(await parsedRows(groups(), served.classifier.layout)), count };
 }

@@ -1,7 +1,12 @@
 import { z } from 'zod';
+import { isFields } from '../../core/data/json-rows.ts';
+import type { Cut } from '../../core/data/json-split.ts';
 import { SurequantError } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
 import { parseJson } from '../http/body.ts';
 import { parse } from '../http/route.ts';
+import type { Intake, Reading } from '../serving/intake.ts';
+import { readPackedJson } from '../serving/packed-json.ts';
 
 /** The length of the JSON that precedes a message's binary tensors. */
 export const JSON_LENGTH_HEADER = 'Inference-Header-Content-Length';
@@ -22,7 +27,7 @@ export const requestSchema = z.object({
     .nullish(),
   inputs: z.array(
     tensorMetadataSchema.extend({
-      shape: z.array(z.int().nonnegative()).max(16),
+      shape: z.array(z.unknown()).max(16).pipe(z.array(z.int().nonnegative())),
       parameters: z.looseObject({ binary_data_size: z.int().nonnegative().optional() }).nullish(),
       data: z.array(z.unknown()).nullish(),
     }),
@@ -57,25 +62,56 @@ export const responseSchema = z.object({
 
 export type TensorMetadata = z.infer<typeof tensorMetadataSchema>;
 export type InferenceRequest = z.infer<typeof requestSchema>;
+export type InputTensor = InferenceRequest['inputs'][number];
 export type InferenceResponse = z.infer<typeof responseSchema>;
 
 export function invalidRequest(message: string): SurequantError {
   return new SurequantError('invalid_request', message);
 }
 
+/** Binary tensors are read as they arrive, unless several have to be read side by side. */
+export function readingOfMessage(head: Uint8Array, jsonLength: string | undefined): Reading {
+  if (jsonLength === undefined || Number(jsonLength) > head.length) return jsonLength ? 'whole' : 'packed';
+  const json = new TextDecoder().decode(head.subarray(0, Number(jsonLength)));
+  return json.split('"binary_data_size"').length > 2 ? 'whole' : 'stream';
+}
+
+export interface Message {
+  readonly request: InferenceRequest;
+  /** Where the binary tensors begin, if the request has a place for them. */
+  readonly jsonLength?: number;
+  /** The items of a tensor's `data`, in groups. */
+  dataOf(input: InputTensor): AsyncIterator<unknown[]> | Iterator<unknown[]>;
+}
+
+/** A schema reports every wrong item of a list, so the length is checked first. */
+function parseRequest(json: unknown): InferenceRequest {
+  for (const field of isFields(json) ? ['inputs', 'outputs'] : []) {
+    const list = Reflect.get(json as object, field);
+    if (Array.isArray(list) && list.length > LIMITS.ports) {
+      throw invalidRequest(`"${field}" has ${list.length} items; send one tensor for each of the model's.`);
+    }
+  }
+  return parse(requestSchema, json, 'The body');
+}
+
 /** Clients send no Content-Type; the length header alone says that bytes follow the JSON. */
-export function splitRequest(
-  body: Uint8Array,
-  jsonLength?: string,
-): { request: InferenceRequest; binary: Uint8Array } {
-  const length = jsonLength === undefined ? body.length : Number(jsonLength);
-  if (!Number.isInteger(length) || length < 1 || length > body.length) {
+export async function readMessage(intake: Intake, header: string | undefined): Promise<Message> {
+  const { whole, source, admission } = intake;
+  const jsonLength = header === undefined ? undefined : Number(header);
+  const length = jsonLength ?? source.size;
+  if (!(length >= 1 && length <= source.size && Number.isInteger(jsonLength ?? 0))) {
     throw invalidRequest(
       `The body is empty, or ${JSON_LENGTH_HEADER} does not lie within it; set it to the JSON's length in bytes.`,
     );
   }
-  return {
-    request: parse(requestSchema, parseJson(body.subarray(0, length)), 'The body'),
-    binary: body.subarray(length),
-  };
+  if (whole) {
+    const request = parseRequest(parseJson(whole.subarray(0, length)));
+    return { request, jsonLength, dataOf: ({ data }) => (data?.length ? [data] : []).values() };
+  }
+  intake.readForwardOnly();
+  const cut: Cut = (depth, field) => depth === 3 && field === 'data';
+  const { outline, lists } = await readPackedJson(source, admission, { cut, length });
+  const dataOf: Message['dataOf'] = ({ data }) => lists[Number(data?.[0])]?.drain() ?? [].values();
+  return { request: parseRequest(outline), jsonLength, dataOf };
 }

@@ -1,41 +1,57 @@
 import { z } from 'zod';
-import { concatBytes } from '../../core/store/bytes.ts';
+import { SurequantError } from '../../core/errors.ts';
 import { ABOUT } from '../about.ts';
-import { readBody } from '../http/body.ts';
 import { type HttpContext, type Route, route } from '../http/route.ts';
-import { answerRows, MAX_CLASSIFY_BYTES } from '../serving/answer.ts';
+import { answerRows, freeing, serverTiming } from '../serving/answer.ts';
+import { withIntake } from '../serving/intake.ts';
 import { withPathVersion } from '../serving/versions.ts';
 import { inputMetadata, rowsOfTensors } from './inputs.ts';
 import {
-  type InferenceResponse,
   JSON_LENGTH_HEADER,
+  readingOfMessage,
+  readMessage,
   requestSchema,
   responseSchema,
-  splitRequest,
   tensorMetadataSchema,
 } from './messages.ts';
-import { encodeOutputs, outputMetadata } from './outputs.ts';
+import { encodeReply, outputMetadata, wantedOutputs } from './outputs.ts';
+import { tritonModelRoutes, tritonServerRoutes } from './triton.ts';
 
-async function infer(c: HttpContext): Promise<InferenceResponse | Response> {
-  const body = await readBody(c.req.raw, MAX_CLASSIFY_BYTES);
-  const { request, binary: tensors } = splitRequest(body, c.req.header(JSON_LENGTH_HEADER));
-  return withPathVersion(c, async (served) => {
-    const rows = await rowsOfTensors(request.inputs, tensors, served.classifier.layout);
-    const scores = !request.outputs?.length || request.outputs.some(({ name }) => name === 'scores');
-    const answers = await answerRows(c, served, rows, { precision: request.parameters?.precision, scores });
-    const { outputs, binary } = encodeOutputs(request, served.version, answers);
-    const response = {
-      model_name: served.name,
-      model_version: String(served.number),
-      id: request.id ?? undefined,
-      outputs,
-    };
-    if (binary.length === 0) return response;
-    const json = new TextEncoder().encode(JSON.stringify(response));
-    return c.body(concatBytes([json, ...binary]), 200, {
-      'Content-Type': 'application/octet-stream',
-      [JSON_LENGTH_HEADER]: String(json.length),
-    });
+function infer(c: HttpContext): Promise<Response> {
+  const jsonLength = c.req.header(JSON_LENGTH_HEADER);
+  return withIntake(
+    c,
+    (head) => readingOfMessage(head, jsonLength),
+    async (intake) => {
+      const { admission, source } = intake;
+      const message = await readMessage(intake, jsonLength);
+      const { request } = message;
+      const scores = !request.outputs?.length || request.outputs.some(({ name }) => name === 'scores');
+      const options = { precision: request.parameters?.precision, scores };
+      return withPathVersion(
+        c,
+        async (served) => {
+          const outputs = wantedOutputs(request, served);
+          const rows = await rowsOfTensors(message, source, served);
+          const answered = await answerRows({ env: c.env, served, admission, options }, freeing(rows));
+          c.header('Server-Timing', serverTiming(answered));
+          const head = {
+            model_name: served.name,
+            model_version: String(served.number),
+            id: request.id ?? undefined,
+          };
+          return encodeReply(head, outputs, answered, admission);
+        },
+        options,
+      );
+    },
+  );
+}
+
+/** Loads the ladder, since only that shows damage. The protocol wants a 4xx for a model that is not ready. */
+function readiness(c: HttpContext): Promise<{ name: string; ready: boolean }> {
+  return withPathVersion(c, ({ name }) => ({ name, ready: true }), {}).catch((error) => {
+    throw error.code === 'corrupt' ? new SurequantError('conflict', error.message) : error;
   });
 }
 
@@ -57,12 +73,12 @@ function modelRoutes(path: string, suffix: string): Route[] {
         }),
       },
       (c) =>
-        withPathVersion(c, ({ name, pointer, version }) => ({
-          name,
-          versions: Array.from(pointer.versions.keys(), String),
+        withPathVersion(c, (served) => ({
+          name: served.name,
+          versions: Array.from(served.pointer.versions.keys(), String),
           platform: 'onnx_onnxv1',
-          inputs: inputMetadata(version.signature),
-          outputs: outputMetadata(version),
+          inputs: inputMetadata(served),
+          outputs: outputMetadata(served),
         })),
     ),
     route(
@@ -74,7 +90,7 @@ function modelRoutes(path: string, suffix: string): Route[] {
         access: 'classify',
         reply: z.object({ name: z.string(), ready: z.boolean() }),
       },
-      (c) => withPathVersion(c, ({ name }) => ({ name, ready: true })),
+      readiness,
     ),
     route(
       {
@@ -88,6 +104,7 @@ function modelRoutes(path: string, suffix: string): Route[] {
       },
       infer,
     ),
+    ...tritonModelRoutes(path, suffix),
   ];
 }
 
@@ -118,9 +135,10 @@ export const inferenceProtocolRoutes = [
     async () => ({
       name: ABOUT.name,
       version: ABOUT.version,
-      extensions: ['binary_tensor_data', 'classification'],
+      extensions: ['binary_tensor_data', 'classification', 'model_configuration', 'statistics'],
     }),
   ),
+  ...tritonServerRoutes,
   ...modelRoutes('/v2/models/:name', ''),
   ...modelRoutes('/v2/models/:name/versions/:version', 'OfVersion'),
 ];

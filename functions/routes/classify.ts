@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { rowsFromJson } from '../../core/data/read.ts';
-import { parseJson, readBody } from '../http/body.ts';
 import { modelName } from '../http/parameters.ts';
 import { parse, route } from '../http/route.ts';
-import { answerRows, MAX_CLASSIFY_BYTES, rowsOfFile } from '../serving/answer.ts';
-import { withVersion } from '../serving/versions.ts';
+import { serverTiming } from '../serving/answer.ts';
+import { type AnsweredBody, answerBody, readingOfBody } from '../serving/classify.ts';
+import { withIntake } from '../serving/intake.ts';
+import { jsonItems, type Reply, SHORT_REPLY_BYTES } from '../serving/reply.ts';
 
 const precision = z
   .string()
@@ -42,6 +42,8 @@ const bodySchema = z.strictObject({
 
 const answerSchema = z
   .object({
+    row: z.int().optional().describe('Its place in a table, from 1, counting empty rows'),
+    file: z.string().optional().describe('Its path in a zip of pictures'),
     class: z.int(),
     label: z.string().optional(),
     abstained: z.boolean().optional().describe('Under abstainBelow: the best probability is below it'),
@@ -50,7 +52,7 @@ const answerSchema = z
     withdrawn: z.string().optional().describe('Why float answered in place of this version’s stored proofs'),
     decision: z
       .object({
-        rule: z.object({ kind: z.string(), source: z.string() }),
+        rule: z.looseObject({ kind: z.string(), source: z.string() }),
         explanation: z.string(),
         modelSha256: z.string().optional(),
       })
@@ -69,11 +71,18 @@ const answerSchema = z
   })
   .meta({ id: 'Answer' });
 
-/** Goes by content, since curl labels any body a form. Only JSON Lines, which starts alike, needs its type. */
-function isJsonObject(bytes: Uint8Array, contentType = ''): boolean {
-  const isBlankOrMark = (byte: number): boolean =>
-    byte <= 0x20 || byte === 0xef || byte === 0xbb || byte === 0xbf;
-  return bytes.find((byte) => !isBlankOrMark(byte)) === 0x7b && !/ndjson|jsonl/i.test(contentType);
+function replyOf({ version, answers, notes, bytes }: AnsweredBody): Reply {
+  const headers = { 'Content-Type': 'application/json' };
+  const noted = notes?.length ? notes : undefined;
+  if (bytes <= SHORT_REPLY_BYTES) {
+    return { headers, bytes, body: JSON.stringify({ version, results: answers, notes: noted }) };
+  }
+  function* pieces(): Generator<string> {
+    yield `{"version":${version},"results":[`;
+    yield* jsonItems(answers, Math.ceil((SHORT_REPLY_BYTES * answers.length) / bytes));
+    yield noted ? `],"notes":${JSON.stringify(noted)}}` : ']}';
+  }
+  return { headers, bytes, body: pieces() };
 }
 
 export const classifyRoutes = [
@@ -90,20 +99,29 @@ export const classifyRoutes = [
         'application/octet-stream': null,
         'application/x-ndjson': null,
         'text/csv': null,
+        'application/zip': null,
+        'image/*': null,
       },
-      reply: z.object({ version: z.int(), results: z.array(answerSchema) }),
+      reply: z.object({
+        version: z.int(),
+        results: z.array(answerSchema),
+        notes: z.array(z.string()).optional().describe('What was passed over in the file'),
+      }),
     },
-    async (c, { query }) => {
+    (c, { query }) => {
       const name = modelName(c);
-      const bytes = await readBody(c.req.raw, MAX_CLASSIFY_BYTES);
-      const json = isJsonObject(bytes, c.req.header('Content-Type'));
-      const body = json ? parse(bodySchema, parseJson(bytes), 'The body') : undefined;
-      const { version, inputs, ...options } = { ...query, ...body };
-      return withVersion(c.env, name, version, async (served) => {
-        const { layout } = served.classifier;
-        const rows = inputs ? rowsFromJson(inputs, layout) : await rowsOfFile(bytes, layout);
-        return { version: served.number, results: await answerRows(c, served, rows, options) };
-      });
+      const contentType = c.req.header('Content-Type');
+      return withIntake(
+        c,
+        (head, length) => readingOfBody(head, length, contentType),
+        async (intake) => {
+          const answered = await answerBody(c.env, name, intake, query, (json) =>
+            parse(bodySchema, json, 'The body'),
+          );
+          c.header('Server-Timing', serverTiming(answered));
+          return replyOf(answered);
+        },
+      );
     },
   ),
 ];

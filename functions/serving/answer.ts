@@ -1,56 +1,130 @@
 import type { Answer, ClassifyOptions } from '../../core/classify/answer.ts';
-import { joinRows } from '../../core/data/dataset.ts';
-import { readRows } from '../../core/data/read.ts';
-import type { RowLayout, Rows } from '../../core/data/rows.ts';
+import type { RowStream, Rows } from '../../core/data/rows.ts';
+import { SurequantError } from '../../core/errors.ts';
 import { checkLimit } from '../../core/limits.ts';
-import { sourceOf } from '../../core/store/file.ts';
-import type { HttpContext } from '../http/route.ts';
+import { WORK_PER_SECOND } from '../../durable-objects/budget.ts';
+import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
+import type { Bindings } from '../http/route.ts';
+import type { Admission } from './admission.ts';
+import { free } from './arriving-body.ts';
 import { noteUsage } from './usage.ts';
 import type { Served } from './versions.ts';
 
-/** What one request may hold, so that several fit in an isolate at once. */
-export const MAX_CLASSIFY_BYTES = 16 << 20;
-const MAX_ROWS = 20_000;
-const MAX_VALUES = 8 << 20;
+export const MAX_ROWS = 20_000;
 const MAX_SCORES = 1 << 20;
 const REMEDY = 'Split the rows over several requests.';
+/** The rest of a request's CPU limit is left for reading, and for a processor slower than the cost model's. */
+const USABLE_CPU = 0.5;
+/** Converting, checking and preprocessing one value. */
+const VALUE_WORK = 100;
+/** An answer as an object, and each rung that it tells of. */
+const ANSWER_BYTES = 100;
+/** A smaller batch is left to the collector. */
+const FREED_VALUES = 4096;
 
-/** All the rows of a body in any data format. */
-export async function rowsOfFile(bytes: Uint8Array, layout: RowLayout): Promise<Rows> {
-  const parts: Rows[] = [];
-  let values = 0;
-  for await (const batch of (await readRows(sourceOf(bytes), layout)).batches) {
-    values += batch.values.length;
-    checkLimit(values, MAX_VALUES, 'The request has too many values', REMEDY);
-    parts.push(batch);
-  }
-  return joinRows(parts);
+export interface Question {
+  readonly env: Bindings;
+  readonly served: Served;
+  readonly admission: Admission;
+  readonly options: ClassifyOptions;
 }
 
-/** Classifies rows for either protocol, counts the answers and times the work. */
-export async function answerRows(
-  c: HttpContext,
-  served: Served,
-  rows: Rows,
-  options: ClassifyOptions,
-): Promise<Answer[]> {
-  checkLimit(rows.count, MAX_ROWS, 'The request has too many rows', REMEDY);
-  if (options.scores) {
-    checkLimit(
-      rows.count * served.version.signature.scores,
-      MAX_SCORES,
-      'The reply would have too many scores',
-      REMEDY,
+export interface Answered {
+  readonly answers: Answer[];
+  /** What the reader passed over. */
+  readonly notes?: readonly string[];
+  /** The memory that the answers hold. */
+  readonly bytes: number;
+  readonly milliseconds: number;
+}
+
+export function tooManyRows(): SurequantError {
+  const limit = MAX_ROWS.toLocaleString('en-US');
+  return new SurequantError('too_large', `The request has too many rows: the limit is ${limit}. ${REMEDY}`);
+}
+
+/** The most rows that are sure to be answered within the deployment's CPU limit. */
+export function rowsInTime({ env, served, options }: Question): number {
+  const work = env.platform.settings.MAX_REQUEST_SECONDS * USABLE_CPU * WORK_PER_SECOND;
+  return Math.max(1, Math.floor(work / served.classifier.rowWork(options)));
+}
+
+function checkCount(question: Question, count: number): void {
+  const { env, served, options } = question;
+  const fitting = rowsInTime(question);
+  if (count > fitting && fitting < MAX_ROWS) {
+    throw new SurequantError(
+      'too_large',
+      `These rows could outlast the ${env.platform.settings.MAX_REQUEST_SECONDS} seconds of computing that this deployment allows a request; send at most ${fitting} rows at once.`,
     );
   }
-  const start = performance.now();
-  const answers = await served.classifier.classify(rows, options);
-  const duration = (performance.now() - start).toFixed(3);
-  // A deployed clock stands still during computation, so the counts say what the duration cannot.
+  if (count > MAX_ROWS) throw tooManyRows();
+  if (!options.scores) return;
+  const scores = count * served.version.signature.scores;
+  checkLimit(scores, MAX_SCORES, 'The reply would have too many scores', REMEDY);
+}
+
+/** Frees each batch once the next is asked for. */
+export function freeing(stream: RowStream): RowStream {
+  async function* batches(): AsyncGenerator<Rows> {
+    for await (const batch of stream.batches) {
+      yield batch;
+      const { values } = batch;
+      if (values.length >= FREED_VALUES && values.byteLength === values.buffer.byteLength) free(values);
+    }
+  }
+  return { ...stream, batches: batches() };
+}
+
+function* chunksOf(batch: Rows, rows: number): Generator<Rows> {
+  if (batch.count <= rows) return yield batch;
+  const width = batch.values.length / batch.count;
+  for (let start = 0; start < batch.count; start += rows) {
+    const end = Math.min(batch.count, start + rows);
+    const values = batch.values.subarray(start * width, end * width);
+    yield { count: end - start, values, origins: batch.origins?.slice(start, end) };
+  }
+}
+
+function bytesOf({ scores, attempts, file }: Answer): number {
+  return ANSWER_BYTES * (1 + (attempts?.length ?? 0)) + 8 * (scores?.length ?? 0) + (file?.length ?? 0);
+}
+
+/** Classifies rows for every protocol, a slice of work at a time, and counts the answers. */
+export async function answerRows(
+  question: Question,
+  stream: Pick<RowStream, 'count' | 'notes'> & { batches: AsyncIterable<Rows> | Iterable<Rows> },
+): Promise<Answered> {
+  const { env, served, admission } = question;
+  const { classifier } = served;
+  admission.borrow(served.lease);
+  if (stream.count !== undefined) checkCount(question, stream.count);
+  const answers: Answer[] = [];
+  let { options } = question;
+  let [bytes, milliseconds] = [0, 0];
+  for await (const batch of stream.batches) {
+    checkCount(question, answers.length + batch.count);
+    const rowWork = classifier.rowWork(options) + (VALUE_WORK * batch.values.length) / batch.count;
+    for (const rows of chunksOf(batch, Math.ceil(SLICE_WORK / rowWork))) {
+      await admission.spend(rows.count * rowWork);
+      const start = performance.now();
+      const found = await classifier.classify(rows, options);
+      milliseconds += performance.now() - start;
+      noteUsage(env, served, rows, found);
+      const added = found.reduce((sum, answer) => sum + bytesOf(answer), 0);
+      admission.hold(added);
+      bytes += added;
+      answers.push(...found);
+      options = { ...options, stream: found.at(-1)?.stream, firstRow: answers.length };
+    }
+  }
+  return { answers, notes: stream.notes, bytes, milliseconds };
+}
+
+/** A deployed clock stands still during computation, so the counts say what the duration cannot. */
+export function serverTiming({ answers, milliseconds }: Answered): string {
   const byRung = new Map<string, number>();
   for (const { precision } of answers) byRung.set(precision, (byRung.get(precision) ?? 0) + 1);
   const rungs = Array.from(byRung, ([precision, count]) => `${precision}=${count}`).join(' ');
-  c.header('Server-Timing', `classify;dur=${duration};desc="${rungs}"`);
-  noteUsage(c.env, served, rows, answers);
-  return answers;
+  return `classify;dur=${milliseconds.toFixed(3)};desc="${rungs}"`;
 }

@@ -1,53 +1,43 @@
+import type { ClassifyOptions } from '../../core/classify/answer.ts';
 import { SurequantError } from '../../core/errors.ts';
-import { type Classifier, openVersion } from '../../core/pipeline/open.ts';
-import type { Version } from '../../core/pipeline/version.ts';
-import type { Ref, Store } from '../../core/store/store.ts';
 import { withDeadline } from '../../durable-objects/retry.ts';
-import { storeIn } from '../../durable-objects/storage/blobs.ts';
-import {
-  forgetPublished,
-  POINTER_PREFIX,
-  type Pointer,
-  readPublished,
-} from '../../durable-objects/storage/published.ts';
+import { POINTER_PREFIX, type Pointer, readPublished } from '../../durable-objects/storage/published.ts';
 import { modelName, versionNumber } from '../http/parameters.ts';
 import type { Bindings, HttpContext } from '../http/route.ts';
-import { BoundedCache } from './bounded-cache.ts';
+import { LoadedVersion, reachOf, type VersionAddress } from './loaded-version.ts';
 
-/** Leaves most of the isolate's 128 MB to requests, and to any job that shares it. */
-const CACHE_BYTES = 40 << 20;
-/** A version's own report and signature, and its classifier before any rung is loaded. */
-const ENTRY_BYTES = 256 << 10;
 const LOAD_DEADLINE_MS = 60_000;
 
-interface Opened {
-  readonly version: Version;
-  readonly store: Store;
-  readonly classifier: Classifier;
-}
-
-export interface Served extends Opened {
+export interface Served extends Pick<LoadedVersion, 'version' | 'store' | 'classifier' | 'lease'> {
   readonly name: string;
   readonly number: number;
   readonly pointer: Pointer;
 }
 
-const opened = new BoundedCache<Promise<Opened>>(CACHE_BYTES);
-
-async function open({ platform }: Bindings, space: string, ref: Ref<Version>): Promise<Opened> {
-  const store = storeIn(platform.bucket, space);
-  const version = await store.load(ref);
-  return { version, store, classifier: openVersion(version, store) };
+export interface Wanted {
+  readonly name: string;
+  /** The current one by default. */
+  readonly version?: number;
+  /** Has the tiers loaded that classifying with these options can reach. */
+  readonly options?: ClassifyOptions;
 }
 
-async function pointerOf(env: Bindings, name: string, wanted: number | undefined): Promise<Pointer> {
-  const key = POINTER_PREFIX + name;
-  let pointer = await readPublished<Pointer>(env.platform.bucket, key, env.defer);
-  if (!pointer?.versions.has(wanted ?? pointer.current)) {
-    // It may have been published since this isolate last looked.
-    forgetPublished(key);
-    pointer = await readPublished<Pointer>(env.platform.bucket, key, env.defer);
-  }
+/** While nobody uses it, its lease is parked, and the memory account may evict it. */
+interface Entry {
+  readonly opening: Promise<LoadedVersion>;
+  loaded?: LoadedVersion;
+  users: number;
+}
+
+const entries = new Map<string, Entry>();
+
+export async function pointerOf(env: Bindings, { name, version }: Wanted): Promise<Pointer> {
+  const pointer = await readPublished<Pointer>(
+    env.platform.bucket,
+    POINTER_PREFIX + name,
+    env.defer,
+    (known) => known?.versions.has(version ?? known.current) ?? false,
+  );
   if (pointer) return pointer;
   throw new SurequantError(
     'not_found',
@@ -55,15 +45,58 @@ async function pointerOf(env: Bindings, name: string, wanted: number | undefined
   );
 }
 
-/** Runs `use` on a model's version, the current one by default. When warm, it does no I/O. */
+function entryAt(env: Bindings, key: string, address: VersionAddress, { options }: Wanted): Entry {
+  const known = entries.get(key);
+  if (known && (known.loaded?.lease.resume() ?? true)) return known;
+  // A request that the runtime ended never parks its version, whose lease then lapses.
+  for (const [other, { loaded }] of entries) if (loaded?.lease.ended) entries.delete(other);
+  const prefetch = options !== undefined && reachOf(options) === 'ladder';
+  const entry = { opening: LoadedVersion.open(env.platform, address, prefetch), users: 0 };
+  entries.set(key, entry);
+  return entry;
+}
+
+async function load(entry: Entry, options: ClassifyOptions | undefined): Promise<LoadedVersion> {
+  entry.loaded = await entry.opening;
+  if (options) await entry.loaded.load(options);
+  return entry.loaded;
+}
+
+async function borrow<T>(
+  key: string,
+  entry: Entry,
+  options: ClassifyOptions | undefined,
+  use: (loaded: LoadedVersion) => Promise<T> | T,
+): Promise<T> {
+  const forget = (): void => void (entries.get(key) === entry && entries.delete(key));
+  entry.users++;
+  try {
+    if (entry.loaded && (!options || entry.loaded.isLoaded(options))) return await use(entry.loaded);
+    const loaded = await withDeadline('Loading the version', LOAD_DEADLINE_MS, load(entry, options)).catch(
+      (error) => {
+        // What is in memory stays, unless its load may have died with the request that began it.
+        if (!entry.loaded || (error.code === 'unavailable' && !entry.loaded.isLoaded({}))) forget();
+        throw error;
+      },
+    );
+    return await use(loaded);
+  } finally {
+    if (--entry.users === 0) {
+      if (entries.get(key) === entry) entry.loaded?.lease.park(forget);
+      else entry.loaded?.lease.release();
+    }
+  }
+}
+
+/** Runs `use` on a model's version. When warm, it does no I/O; when cold, two rounds of reads. */
 export async function withVersion<T>(
   env: Bindings,
-  name: string,
-  wanted: number | undefined,
+  wanted: Wanted,
   use: (served: Served) => Promise<T> | T,
 ): Promise<T> {
-  const pointer = await pointerOf(env, name, wanted);
-  const number = wanted ?? pointer.current;
+  const { name, options } = wanted;
+  const pointer = await pointerOf(env, wanted);
+  const number = wanted.version ?? pointer.current;
   const ref = pointer.versions.get(number);
   if (!ref) {
     throw new SurequantError(
@@ -71,28 +104,22 @@ export async function withVersion<T>(
       `The model "${name}" has no version ${number}; choose one that it lists.`,
     );
   }
-  const key = `${pointer.space}/${ref.$blob}`;
-  const entry = opened.get(key) ?? opened.set(key, open(env, pointer.space, ref), ENTRY_BYTES);
-  const result = entry.then(async (version) => {
-    try {
-      return await use({ ...version, name, number, pointer });
-    } finally {
-      opened.resize(key, ENTRY_BYTES + version.classifier.bytes);
-    }
-  });
+  const { space } = pointer;
+  const key = `${space}/${ref.$blob}`;
+  const entry = entryAt(env, key, { space, ref, blobs: pointer.blobs?.get(ref.$blob) }, wanted);
+  const result = borrow(key, entry, options, ({ version, store, classifier, lease }) =>
+    use({ version, store, classifier, lease, name, number, pointer }),
+  );
   // Other requests may come to wait on a load that this one began, so it must outlive a client that hangs up.
   env.defer(result);
-  try {
-    return await withDeadline('Loading the version', LOAD_DEADLINE_MS, result);
-  } catch (error) {
-    const usersFault =
-      error instanceof SurequantError && error.code !== 'unavailable' && error.code !== 'corrupt';
-    if (!usersFault) opened.delete(key);
-    throw error;
-  }
+  return result;
 }
 
 /** The same, for the version that the route's path names. */
-export function withPathVersion<T>(c: HttpContext, use: (served: Served) => Promise<T> | T): Promise<T> {
-  return withVersion(c.env, modelName(c), versionNumber(c), use);
+export function withPathVersion<T>(
+  c: HttpContext,
+  use: (served: Served) => Promise<T> | T,
+  options?: ClassifyOptions,
+): Promise<T> {
+  return withVersion(c.env, { name: modelName(c), version: versionNumber(c), options }, use);
 }

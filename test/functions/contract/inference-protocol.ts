@@ -27,7 +27,12 @@ export function inferenceProtocolContract(server) {
   const binaryTensor = { ...tensor, parameters: { binary_data_size: rows.values.byteLength } };
 
   test('v2: server and model metadata', async () => {
-    assert.deepEqual((await server.call('GET', '/v2/')).extensions, ['binary_tensor_data', 'classification']);
+    assert.deepEqual((await server.call('GET', '/v2/')).extensions, [
+      'binary_tensor_data',
+      'classification',
+      'model_configuration',
+      'statistics',
+    ]);
     assert.deepEqual(await server.call('GET', '/v2/models/tiny/versions/1/ready'), {
       name: 'tiny',
       ready: true,

@@ -1,0 +1,86 @@
+import { concatBytes } from '../../core/store/bytes.ts';
+import type { ByteSource } from '../../core/store/file.ts';
+import type { Admission } from './admission.ts';
+
+const PAGE_BYTES = 64 << 10;
+/** Receiving a byte and parsing it. */
+export const BYTE_WORK = 150;
+
+/** Frees a buffer now. Left to the collector, dead bodies would pile up by tens of megabytes. */
+export function free({ buffer }: ArrayBufferView): void {
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
+/** A request's body as a file, received only as far as it is read. */
+export class ArrivingBody implements ByteSource {
+  /** Infinity until the end has come, unless the length was declared. */
+  size: number;
+  readonly #chunks: AsyncIterator<Uint8Array, void>;
+  readonly #admission: Admission;
+  readonly #pages = new Map<number, Uint8Array>();
+  #received = 0;
+  #ended = false;
+  #forwardOnly = false;
+
+  constructor(chunks: AsyncIterator<Uint8Array, void>, admission: Admission, size = Infinity) {
+    this.#chunks = chunks;
+    this.#admission = admission;
+    this.size = size;
+  }
+
+  /** From now on, a read lets go of all that lies before it. */
+  readForwardOnly(): void {
+    this.#forwardOnly = !this.#ended;
+  }
+
+  async read(offset: number, length: number): Promise<Uint8Array> {
+    if (this.#forwardOnly) this.#dropBefore(Math.floor(offset / PAGE_BYTES));
+    await this.receive(offset + length);
+    const end = Math.min(offset + length, this.#received);
+    await this.#admission.spend(BYTE_WORK * Math.max(0, end - offset));
+    const parts: Uint8Array[] = [];
+    for (let at = offset; at < end; at += parts[parts.length - 1].length) {
+      const page = this.#pages.get(Math.floor(at / PAGE_BYTES));
+      if (!page) throw new Error('A reader went back in a body that is read as a stream');
+      parts.push(page.subarray(at % PAGE_BYTES, (at % PAGE_BYTES) + end - at));
+    }
+    return concatBytes(parts);
+  }
+
+  /** Receives that many bytes from the start, or all if there are fewer. */
+  async receive(bytes: number): Promise<void> {
+    while (this.#received < bytes && !this.#ended) {
+      const { done, value } = await this.#chunks.next();
+      if (done) [this.#ended, this.size] = [true, this.#received];
+      else this.#append(value);
+      await this.#admission.spend((BYTE_WORK / 10) * (value?.length ?? 0));
+    }
+  }
+
+  close(): void {
+    this.#dropBefore(Infinity);
+  }
+
+  #append(chunk: Uint8Array): void {
+    for (let taken = 0; taken < chunk.length; ) {
+      const [index, start] = [Math.floor(this.#received / PAGE_BYTES), this.#received % PAGE_BYTES];
+      if (start === 0) {
+        this.#admission.hold(PAGE_BYTES);
+        this.#pages.set(index, new Uint8Array(PAGE_BYTES));
+      }
+      const part = chunk.subarray(taken, taken + PAGE_BYTES - start);
+      this.#pages.get(index)?.set(part, start);
+      taken += part.length;
+      this.#received += part.length;
+    }
+  }
+
+  #dropBefore(first: number): void {
+    for (const [index, page] of this.#pages) {
+      if (index >= first) return;
+      this.#pages.delete(index);
+      free(page);
+      this.#admission.hold(-PAGE_BYTES);
+    }
+  }
+}
