@@ -12,6 +12,7 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { blob } from 'node:stream/consumers';
 import { SurequantError } from '../core/errors.ts';
+import { openFolder } from './folder.ts';
 
 /** A file on disk is read as it is needed. A pipe, or `-` for standard input, is read into memory. */
 export async function openInput(path: string): Promise<Blob> {
@@ -25,6 +26,16 @@ export async function openInput(path: string): Promise<Blob> {
   }
   accessSync(path, constants.R_OK);
   return (await (status.isFile() ? openAsBlob(path) : blob(createReadStream(path)))) as Blob;
+}
+
+/** Rows come from a file, or from a folder of pictures. */
+export function openData(path: string): Promise<Blob> {
+  const isFolder = path !== '-' && statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  return isFolder ? openFolder(path) : openInput(path);
+}
+
+export function openOptionalData(path: string | undefined): Promise<Blob> | undefined {
+  return path === undefined ? undefined : openData(path);
 }
 
 export function openOptionalInput(path: string | undefined): Promise<Blob> | undefined {

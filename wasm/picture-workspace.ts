@@ -52,12 +52,12 @@ export class PictureWorkspace {
     );
   }
 
-  /** Valid until the next allocation, as is `integers`. */
+  /** Valid until the next allocation. */
   bytes(address: number, length: number): Uint8Array {
     return new Uint8Array(this.#memory.buffer, address, length);
   }
 
-  integers(address: number, length: number): Int32Array {
-    return new Int32Array(this.#memory.buffer, address, length);
+  copy(address: number, length: number, target: number): void {
+    new Uint8Array(this.#memory.buffer).copyWithin(target, address, address + length);
   }
 }

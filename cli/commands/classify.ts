@@ -5,7 +5,7 @@ import { readRows } from '../../core/data/read.ts';
 import { classifyBatches } from '../../library/batches.ts';
 import { sourceOfFile } from '../../library/files.ts';
 import type { Answer, ClassifyOptions } from '../../library/index.ts';
-import { checkOutput, openInput, writeAtomically } from '../files.ts';
+import { checkOutput, openData, writeAtomically } from '../files.ts';
 import { interruptible } from '../interrupt.ts';
 import { type CommonOptions, withCommonOptions } from '../options.ts';
 import { printable } from '../print.ts';
@@ -20,7 +20,10 @@ export function addClassify(program: Command): void {
     .command('classify')
     .description('answer each row of a data file, as CSV or JSON')
     .argument('<model>', MODEL_HELP)
-    .argument('<data>', '.npy, .npz, JSON, JSON Lines, CSV or TSV; - for standard input')
+    .argument(
+      '<data>',
+      'a picture, a zip or folder of them, .npy, .npz, JSON, JSON Lines, CSV or TSV; - for standard input',
+    )
     .option('-o, --output <file>', 'write the answers here instead of printing them')
     .option('--precision <rung>', 'pin one rung, which then answers even what it cannot prove')
     .option('--ensemble', "ask the ensemble's members in turn, and never float")
@@ -37,7 +40,7 @@ async function classify(
 ): Promise<void> {
   if (output !== undefined) checkOutput(output, [model, data]);
   const served = await openServed(model, url);
-  const { batches } = await readRows(sourceOfFile(await openInput(data)), served.layout);
+  const { batches } = await readRows(sourceOfFile(await openData(data)), served.layout);
   async function* answers(signal?: AbortSignal): AsyncGenerator<Answer[]> {
     for await (const batch of classifyBatches(served, batches, options)) {
       signal?.throwIfAborted();

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { evaluate } from '../../library/evaluate.ts';
-import { openInput, openOptionalInput } from '../files.ts';
+import { openData, openOptionalInput } from '../files.ts';
 import { type CommonOptions, withCommonOptions } from '../options.ts';
 import { percent, printResult, table } from '../print.ts';
 import { MODEL_HELP, openServed } from '../served.ts';
@@ -16,7 +16,7 @@ export function addEvaluate(program: Command): void {
     .command('evaluate')
     .description("compare a model's answers with float's, and with any labels")
     .argument('<model>', MODEL_HELP)
-    .argument('<data>', 'rows in any data format; - for standard input')
+    .argument('<data>', 'rows in any data format, or a folder of pictures; - for standard input')
     .option('--labels <file>', 'labels, when the data does not hold its own')
     .option('--precision <rung>', 'pin one rung, to see how it does unchecked')
     .option('--ensemble', "ask the ensemble's members in turn, and never float");
@@ -25,7 +25,7 @@ export function addEvaluate(program: Command): void {
 
 async function run(model: string, data: string, { url, json, labels, ...options }: Options): Promise<void> {
   const served = await openServed(model, url);
-  const evaluation = await evaluate(served, await openInput(data), {
+  const evaluation = await evaluate(served, await openData(data), {
     labels: await openOptionalInput(labels),
     ...options,
   });

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { type Command, Option } from 'commander';
 import type { Job, Report } from '../../library/index.ts';
-import { checkOutput, openInput, openOptionalInput, writeAtomically } from '../files.ts';
+import { checkOutput, openInput, openOptionalData, openOptionalInput, writeAtomically } from '../files.ts';
 import { interruptible } from '../interrupt.ts';
 import { runJob } from '../job/run.ts';
 import { inWorkFolder } from '../job/work-folder.ts';
@@ -31,7 +31,10 @@ export function addQuantize(program: Command): void {
     .description('quantize and certify a float ONNX classifier')
     .argument('<model>', 'an ONNX file, with any external data in its folder')
     .optionsGroup('Data:')
-    .option('--calibration <file>', 'typical rows: .npy, .npz, JSON, JSON Lines, CSV or TSV')
+    .option(
+      '--calibration <file>',
+      'typical rows: a zip or folder of pictures, .npy, .npz, JSON, JSON Lines, CSV or TSV',
+    )
     .option('--evaluation <file>', 'other rows, for the report alone')
     .option('--labels <file>', 'their labels, when they do not hold their own')
     .option(
@@ -71,8 +74,8 @@ async function quantize(model: string, options: Options, command: Command): Prom
   const job: Job = {
     ...(await readModelFile(model, await openInput(model))),
     members: member && (await Promise.all(member.map(openInput))),
-    calibration: await openOptionalInput(calibration),
-    evaluation: await openOptionalInput(evaluation),
+    calibration: await openOptionalData(calibration),
+    evaluation: await openOptionalData(evaluation),
     labels: await openOptionalInput(labels),
     recipe: await recipeFrom(options),
   };

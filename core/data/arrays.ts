@@ -67,7 +67,9 @@ async function arraysIn(source: ByteSource): Promise<Map<string, ByteSource>> {
   if (members.some(([name]) => name.startsWith('xl/') || name === 'content.xml')) {
     throw invalidData('The data is a spreadsheet workbook; save the sheet as CSV and send that.');
   }
-  throw invalidData('The archive holds no .npy array; unpack it and send the data file itself.');
+  throw invalidData(
+    'The archive holds no picture and no .npy array; unpack it and send the data file itself.',
+  );
 }
 
 function sideBySide(arrays: readonly InputArray[]): RowStream {

@@ -6,6 +6,7 @@ import { openEntry, type ZipEntry } from './zip.ts';
 /** What operating systems leave in folders. Hidden files, such as `.DS_Store` and `._cat.jpg`, are among them. */
 const CLUTTER = /(^|\/)(__MACOSX\/|\.(?!\.?\/)|(thumbs\.db|desktop\.ini)$)/i;
 const PICTURE_NAME = /\.(jpe?g|jfif|png|webp)$/i;
+const MAX_NAME_PARTS = 3;
 
 export function isClutter(path: string): boolean {
   return CLUTTER.test(path);
@@ -56,7 +57,14 @@ export function folderLabels(
   }
   const labels = Int32Array.from(paths, (path) => {
     const folders = path.normalize().split('/').slice(0, -1);
-    return folders.map((folder) => indices.get(folder)).findLast((index) => index !== undefined) ?? -1;
+    // A name with a slash in it, such as "T-shirt/top", is a folder within a folder.
+    for (let end = folders.length; end > 0; end--) {
+      for (let start = Math.max(0, end - MAX_NAME_PARTS); start < end; start++) {
+        const index = indices.get(folders.slice(start, end).join('/'));
+        if (index !== undefined) return index;
+      }
+    }
+    return -1;
   });
   const strays = paths.filter((_, index) => labels[index] < 0);
   if (strays.length === 0) return { labels };

@@ -2,7 +2,7 @@ import type { Size } from './picture.ts';
 import { type PictureTarget, sizeOfSides } from './target.ts';
 
 /** As in `wasm/assembly/pictures/resample.ts`, and in Pillow. */
-export const WEIGHT_BITS = 22;
+const WEIGHT_BITS = 22;
 
 /** The stored pixels along one axis that make up one of the result's. */
 export interface Taps {

@@ -1,6 +1,7 @@
 // Remakes this folder's model and data: node examples/fashion-mnist/train.ts [DIRECTORY]
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { crc32, deflateSync } from 'node:zlib';
 import { gunzipSync, zipSync } from 'fflate';
 import { storeDataset } from '../../core/data/dataset.ts';
 import type { Rows } from '../../core/data/rows.ts';
@@ -13,7 +14,8 @@ import { compile } from '../../core/runtime/program.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 
 const [directory = '/usr/share/datasets/fashion-mnist'] = process.argv.slice(2);
-const PIXELS = 28 * 28;
+const SIDE = 28;
+const PIXELS = SIDE * SIDE;
 const KEPT_ROWS = 400;
 const CLASSES = [
   'T-shirt/top',
@@ -71,7 +73,24 @@ const correct = test.classes.filter((label, row) => {
 });
 console.log(`${correct.length} of ${test.rows.count} test images are classified correctly.`);
 
-const recipe = { ladder: [8, 12, 16], preprocessing: { divide: 255 }, classes: CLASSES };
+/** A grey PNG of one image. Each of its rows starts with a 0, for no filter. */
+function pngOf(pixels: Uint8Array): Uint8Array {
+  const word = (value: number): Buffer => Buffer.from(value.toString(16).padStart(8, '0'), 'hex');
+  const chunk = (type: string, data: Uint8Array): Buffer => {
+    const body = Buffer.concat([Buffer.from(type), data]);
+    return Buffer.concat([word(data.length), body, word(crc32(body))]);
+  };
+  const rows = Array.from({ length: SIDE }, (_, y) => [0, ...pixels.subarray(y * SIDE, (y + 1) * SIDE)]);
+  return Buffer.concat([
+    Buffer.from('\x89PNG\r\n\x1a\n', 'latin1'),
+    chunk('IHDR', Buffer.concat([word(SIDE), word(SIDE), Buffer.from([8, 0, 0, 0, 0])])),
+    chunk('IDAT', deflateSync(Buffer.from(rows.flat()))),
+    chunk('IEND', Buffer.alloc(0)),
+  ]);
+}
+
+const image = { shape: [1, SIDE, SIDE] };
+const recipe = { ladder: [8, 12, 16], image, preprocessing: { divide: 255 }, classes: CLASSES };
 const files = {
   'model.onnx': exportOnnx(model),
   'calibration.npy': npyOf(train.pixels, PIXELS),
@@ -80,6 +99,7 @@ const files = {
     { mtime: '2017-08-25T12:00' },
   ),
   'recipe.json': `${JSON.stringify(recipe, null, 2)}\n`,
+  'boot.png': pngOf(test.pixels),
   'row.json': `${JSON.stringify({ inputs: [[...test.pixels.subarray(0, PIXELS)]] })}\n`,
 };
 for (const [name, content] of Object.entries(files)) writeFileSync(join(import.meta.dirname, name), content);

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import type { Recipe } from '../../core/pipeline/recipe.ts';
 import type { Report } from '../../core/pipeline/report/report.ts';
 import type { JobView, ModelSummary } from '../../durable-objects/registry/views.ts';
 import { sleep } from '../../durable-objects/retry.ts';
@@ -70,8 +71,12 @@ export async function showExample(showing: Showing): Promise<void> {
 
   const report = await call<Report>(showing, `/v1/models/${name}/versions/current/report`);
 
-  console.log(`\nThe model ${name}, ${describe(report)}\n\nAsk it:`);
+  const { recipe } = await call<{ recipe: Recipe }>(showing, `/v1/models/${name}/versions/current`);
+  // A version from an earlier release does not say what shape its pictures have.
+  const [invitation, file] = recipe.image ? ['Send it a picture', 'boot.png'] : ['Ask it', 'row.json'];
+
+  console.log(`\nThe model ${name}, ${describe(report)}\n\n${invitation}:`);
   console.log(
-    `  curl -H "Authorization: Bearer ${showing.shownToken}" --data-binary "@${join(showing.example, 'row.json')}" ${showing.url}/v1/models/${name}/classify\n`,
+    `  curl -H "Authorization: Bearer ${showing.shownToken}" --data-binary "@${join(showing.example, file)}" ${showing.url}/v1/models/${name}/classify\n`,
   );
 }

@@ -13,5 +13,6 @@ test('a first start makes a token, publishes the example and prints a command th
   assert.match(server.logs.join('\n'), /Token: sq_\w{40}[\s\S]*int8 +\d+ kB +[\d.]+% +[\d.]+%/);
   assert.match(server.logs.join('\n'), /Token: (\w+)[\s\S]*Console: http:\S+\/#token=\1/);
   const { version, results } = JSON.parse(execSync(`${command} --silent --noproxy 127.0.0.1`));
-  assert.deepEqual([version, results.length, typeof results[0].label], [1, 1, 'string']);
+  assert.deepEqual([version, results.length, results[0].label], [1, 1, 'Ankle boot']);
+  assert.match(command, /boot\.png/);
 });
