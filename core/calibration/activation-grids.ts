@@ -98,6 +98,11 @@ export function withGrids(
   return withWarnings({ ...model, activations }, unknown.length > 0 ? [warning] : []);
 }
 
+/** Whether the job's ranges are estimated from samples of the values, or follow from their extremes. */
+export function needsSamples({ clipping, layers }: RungJob): boolean {
+  return clipping !== undefined || layers.some(({ activationBits }) => activationBits < 8);
+}
+
 /** `statistics` must be of `model` in its present scaling. */
 export function planActivationGrids(
   plan: Plan,

@@ -138,7 +138,7 @@ function summarize(spreads: readonly Spread[], random: Random): ValueStatistics 
   const sample = new Float32Array(SAMPLE_SIZE).map(() =>
     clamp(spreads[random.below(spreads.length)].draw(random), min, max),
   );
-  return { min, max, sample, lows, highs, mean, deviation };
+  return { span: 1, count: spreads.length, min, max, sample, lows, highs, mean, deviation };
 }
 
 interface Params {

@@ -1,5 +1,5 @@
 import { shapeOf } from '../graph/call.ts';
-import { channelIndices } from '../graph/channel-links.ts';
+import { channelGrouping, groupOf } from '../graph/grouping.ts';
 import { inputChannelFinder, type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
@@ -26,21 +26,23 @@ export function drownedChannels(model: Model, statistics: Statistics): string[] 
   return layersOf(graph).flatMap((layer) => {
     const [seen, step] = [statistics.get(layer.input), stepOf(layer.input)];
     if (!seen || !step) return [];
-    const channels = channelIndices(layer, shapeOf(graph, layer.input));
-    const spans = new Float64Array(channels[channels.length - 1] + 1);
-    const variances = new Float64Array(spans.length);
-    for (const [i, channel] of channels.entries()) {
-      spans[channel] = Math.max(spans[channel], seen.highs[i] - seen.lows[i]);
-      variances[channel] += seen.deviation[i] ** 2;
+    const channels = channelGrouping(layer, shapeOf(graph, layer.input));
+    const spans = new Float64Array(channels.count);
+    const variances = new Float64Array(channels.count);
+    const isByChannel = seen.count === channels.count;
+    for (let group = 0; group < seen.count; group++) {
+      const channel = isByChannel ? group : groupOf(channels, group);
+      spans[channel] = Math.max(spans[channel], seen.highs[group] - seen.lows[group]);
+      variances[channel] += (seen.deviation[group] ** 2 * channels.count) / seen.count;
     }
-    const influence = weightEnergies(layer, spans.length).map(
-      (energy, channel) => energy * variances[channel],
-    );
     // A channel that is almost always zero is no loss, so it must also vary about as much as it spans.
-    const varies = (channel: number): boolean =>
-      variances[channel] / (channels.length / spans.length) > spans[channel] ** 2 / 100;
+    const varies = (channel: number): boolean => variances[channel] > spans[channel] ** 2 / 100;
     const lost = [...spans.keys()].filter(
       (channel) => spans[channel] < FEWEST_STEPS * step && varies(channel),
+    );
+    if (lost.length === 0) return [];
+    const influence = weightEnergies(layer, spans.length).map(
+      (energy, channel) => energy * variances[channel],
     );
     const total = influence.reduce((sum, value) => sum + value);
     if (!(lost.reduce((sum, channel) => sum + influence[channel], 0) > NOTICEABLE_SHARE * total)) return [];

@@ -7,7 +7,7 @@ import type { Plan } from '../tasks/plan.ts';
 import { SCALAR_WORK } from '../tasks/task.ts';
 import { planActivationGrids } from './activation-grids.ts';
 import { hasNormalization, inferStatistics } from './inferred-statistics.ts';
-import { collectStatistics, type Statistics } from './statistics.ts';
+import { collectStatistics, OBSERVING_COST, type Statistics } from './statistics.ts';
 
 /** Where ranges and means come from. Left out, it is the calibration data when there is any. */
 export const sourceOption = z.enum(['data', 'batch-norm']).optional();
@@ -51,7 +51,7 @@ export function planAnyStatistics(
     plan.add(
       collectStatistics,
       { model, data, values },
-      { label: 'Calibrate', work: 2 * data.count * job.rowWork },
+      { label: 'Calibrate', work: OBSERVING_COST * data.count * job.rowWork },
     );
   if (observed && seen) return seen;
   const cost = { label: 'Infer ranges from normalization', work: SCALAR_WORK * job.rowWork };

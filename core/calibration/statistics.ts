@@ -1,164 +1,114 @@
-import { Arena } from '../../wasm/arena.ts';
-import { loadRows } from '../data/dataset.ts';
+import { chunksBetween } from '../data/dataset.ts';
 import type { Dataset } from '../data/rows.ts';
 import { SurequantError } from '../errors.ts';
-import { shapeOf } from '../graph/call.ts';
+import type { Grouping } from '../graph/grouping.ts';
 import type { Model } from '../graph/model.ts';
-import { staticGraphOf } from '../graph/prepare.ts';
 import type { Distribution } from '../grids/grid.ts';
 import type { RungJob } from '../rung-job.ts';
-import { compile, type Program } from '../runtime/program.ts';
 import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import type { Task } from '../tasks/task.ts';
-import { roundUpTo, scattered } from '../tensor/scalar.ts';
-import { sizeOf } from '../tensor/tensor.ts';
+import { type Needs, Observer, sampledAt, type Watched } from './observer.ts';
 import { candidateValues } from './placement.ts';
 
-/** What a dataset showed of one value. The four arrays are per element, row-major. */
-export interface ValueStatistics extends Distribution {
+/**
+ * What a dataset showed of one value. The four arrays have an entry for each group. For a layer's
+ * input a group is one of its channels, or one element.
+ */
+export interface ValueStatistics extends Distribution, Grouping {
   readonly lows: Float32Array;
   readonly highs: Float32Array;
   readonly mean: Float32Array;
   readonly deviation: Float32Array;
+  /** The elements of all rows, which `sample` was drawn from. Absent when no rows were run. */
+  readonly population?: number;
 }
 
 export type Statistics = ReadonlyMap<string, ValueStatistics>;
 
-const SAMPLE_SIZE = 2 ** 15;
-/** Bounds the samples of a deep model together. */
-const ALL_SAMPLES_SIZE = 2 ** 20;
+/** Observing a row, over running it. */
+export const OBSERVING_COST = 1.1;
 
 interface Params {
   readonly model: Ref<Model>;
   readonly data: Dataset;
   /** By default, every value that can get a quantizer. */
   readonly values?: readonly string[];
+  /** By default, samples. */
+  readonly needs?: Needs;
 }
 
 interface Running {
   readonly row: number;
-  /** By value: least, greatest, sum and sum of squares, end to end. */
-  readonly totals: readonly Float32Array[];
+  readonly totals: Uint8Array;
   readonly samples: readonly Float32Array[];
 }
 
-interface Observer {
-  readonly program: Program;
-  readonly values: readonly { name: string; width: number; totals: Float32Array }[];
-}
-
-function observe(model: Model, wanted?: readonly string[]): Observer {
-  const graph = staticGraphOf(model);
-  const names = wanted ?? candidateValues(model);
-  const arena = new Arena();
-  const widths = names.map((name) => sizeOf(shapeOf(graph, name)));
-  const addresses = widths.map((width) => arena.allocate(16 * roundUpTo(width, 4)));
-  const program = compile(model, { keep: names, arena });
-  const values = names.map((name, i) => ({
-    name,
-    width: widths[i],
-    totals: arena.view(Float32Array, addresses[i], 4 * roundUpTo(widths[i], 4)),
-  }));
-  return { program, values };
-}
-
-function begin({ values }: Observer, rows: number): Running {
-  const sampleSize = Math.min(SAMPLE_SIZE, Math.ceil(ALL_SAMPLES_SIZE / values.length));
+function rangeOver(lows: Float32Array, highs: Float32Array): Pick<Distribution, 'min' | 'max'> {
   return {
-    row: 0,
-    totals: values.map(({ totals: { length } }) =>
-      new Float32Array(length)
-        .fill(Number.POSITIVE_INFINITY, 0, length / 4)
-        .fill(Number.NEGATIVE_INFINITY, length / 4, length / 2),
-    ),
-    samples: values.map(({ width }) => new Float32Array(Math.min(sampleSize, rows * width))),
+    min: lows.reduce((least, value) => Math.min(least, value)),
+    max: highs.reduce((most, value) => Math.max(most, value)),
   };
 }
 
-/** Takes one element from each of `sample.length` equal stretches of all rows' elements. */
-function drawSample(sample: Float32Array, batch: Float32Array, start: number, total: number): void {
-  const stretch = total / sample.length;
-  for (let i = Math.max(0, Math.floor(start / stretch) - 1); i < sample.length; i++) {
-    // The offset keeps the picks from falling on one channel or pixel.
-    const at = Math.floor(i * stretch) + Math.floor(scattered(i) * stretch) - start;
-    if (at >= batch.length) return;
-    if (at >= 0) sample[i] = batch[at];
-  }
-}
-
-function summarize(
-  name: string,
-  width: number,
-  totals: Float32Array,
-  sample: Float32Array,
-  rows: number,
-): ValueStatistics {
-  const [lows, highs, sums, squares] = [0, 1, 2, 3].map((part) =>
-    totals.slice((part * totals.length) / 4, (part * totals.length) / 4 + width),
-  );
-  if (!squares.every(Number.isFinite)) {
+function summarize(observer: Observer, value: Watched, rows: number): ValueStatistics {
+  const { name, span, count, size, sample } = value;
+  const figures = observer.figuresOf(value, rows);
+  if (!figures.deviation.every(Number.isFinite)) {
     throw new SurequantError(
       'invalid_data',
       `The model's value "${name}" overflows or is NaN on the calibration rows; check their scale and the recipe's preprocessing.`,
     );
   }
-  const mean = sums.map((sum) => sum / rows);
   return {
-    min: lows.reduce((least, value) => Math.min(least, value)),
-    max: highs.reduce((most, value) => Math.max(most, value)),
+    ...figures,
+    ...rangeOver(figures.lows, figures.highs),
+    span,
+    count,
     sample,
-    lows,
-    highs,
-    mean,
-    deviation: squares.map((sum, i) => Math.sqrt(Math.max(0, sum / rows - mean[i] ** 2))),
+    population: rows * size,
   };
+}
+
+/** What the same rows would show once each group is divided by a positive factor. */
+export function dividedStatistics(seen: ValueStatistics, factors: Float32Array): ValueStatistics {
+  const [lows, highs, mean, deviation] = [seen.lows, seen.highs, seen.mean, seen.deviation].map((figures) =>
+    figures.map((figure, group) => figure / factors[group]),
+  );
+  const { count, population } = seen;
+  if (population === undefined) throw new Error('Only observed statistics can be divided');
+  const sample = seen.sample.map(
+    (value, i, { length }) => value / factors[sampledAt(i, length, population) % count],
+  );
+  return { ...seen, ...rangeOver(lows, highs), lows, highs, mean, deviation, sample };
 }
 
 /** Streams a dataset through a model, as it is quantized so far. */
 export const collectStatistics: Task<Params, Statistics, Running> = {
   kind: 'statistics',
-  async step({ model, data, values: wanted }, { store, budget, cached }, state) {
-    const observer = await cached('observer', async () => observe(await store.load(model), wanted));
-    const { program, values } = observer;
-    const { row: first, totals, samples } = state ?? begin(observer, data.count);
-    for (const [i, value] of values.entries()) value.totals.set(totals[i]);
-
-    const end = Math.min(data.count, first + Math.ceil(budget / (2 * program.cost)));
-    for (let start = first; start < end; start += data.chunkRows) {
-      const rows = await loadRows(store, data, start, Math.min(data.chunkRows, end - start));
-      for (let row = 0; row < rows.count; row += program.capacity) {
-        const count = Math.min(program.capacity, rows.count - row);
-        program.run(rows.values.subarray(row * data.width), count);
-        for (const [i, { name, width, totals: running }] of values.entries()) {
-          const batch = program.read(name);
-          program.arena.kernels.accumulateMoments(
-            batch.byteOffset,
-            width,
-            count,
-            running.byteOffset,
-            running.length,
-          );
-          drawSample(samples[i], batch, (start + row) * width, data.count * width);
-        }
-      }
+  async step({ data, needs = { samples: true }, ...params }, { store, budget, cached }, state) {
+    const observer = await cached('observer', async () => {
+      const model = await store.load(params.model);
+      return new Observer(model, params.values ?? candidateValues(model), data.count, needs);
+    });
+    const { program, values, totals } = observer;
+    if (state) totals.set(state.totals);
+    else observer.clear();
+    for (const [i, { sample }] of values.entries()) {
+      if (state) sample.set(state.samples[i]);
+      else sample.fill(0);
     }
 
-    if (end < data.count) {
-      // The padding lanes hold whatever followed each row, so they are kept out of the checkpoint.
-      const trimmed = values.map(({ width, totals: running }) =>
-        running.map((x, i) => (i % (running.length / 4) < width ? x : 0)),
-      );
-      return { checkpoint: { row: end, totals: trimmed, samples }, progress: { fraction: end / data.count } };
+    const first = state?.row ?? 0;
+    const end = Math.min(data.count, first + Math.ceil(budget / program.cost));
+    for await (const { rows, start } of chunksBetween(store, data, first, end)) {
+      observer.observe(rows.values, rows.count, start);
     }
-    return {
-      result: new Map(
-        values.map(({ name, width, totals: running }, i) => [
-          name,
-          summarize(name, width, running, samples[i], end),
-        ]),
-      ),
-    };
+
+    if (end === data.count)
+      return { result: new Map(values.map((each) => [each.name, summarize(observer, each, end)])) };
+    const samples = values.map(({ sample }) => sample);
+    return { checkpoint: { row: end, totals, samples }, progress: { fraction: end / data.count } };
   },
 };
 
@@ -167,10 +117,11 @@ export function planStatistics(
   model: Ref<Model>,
   data: Dataset,
   job: Pick<RungJob, 'rowWork'>,
+  needs?: Needs,
 ): Ref<Statistics> {
   return plan.add(
     collectStatistics,
-    { model, data },
-    { label: 'Calibrate', work: 2 * data.count * job.rowWork },
+    { model, data, needs },
+    { label: 'Calibrate', work: OBSERVING_COST * data.count * job.rowWork },
   );
 }

@@ -1,6 +1,25 @@
 import type { Ref, Store } from '../store/store.ts';
 import { batchRows } from './limits.ts';
+import { type Paletted, paletted, unpaletted } from './palette.ts';
 import type { Dataset, Rows } from './rows.ts';
+
+/** Stored rows: as they are, or with their values as bytes. */
+export type Chunk = Rows | (Omit<Rows, 'values'> & { readonly bytes: Paletted });
+
+function chunkOf({ values, ...rest }: Rows): Chunk {
+  const bytes = paletted(values, values.length / rest.count);
+  return bytes ? { ...rest, bytes } : { ...rest, values };
+}
+
+/** Up to `count` rows of one of a dataset's chunks. */
+export async function loadChunk(store: Store, ref: Ref<Chunk>, start = 0, count = Infinity): Promise<Rows> {
+  const chunk = await store.load(ref);
+  if (!('bytes' in chunk)) return sliceRows(chunk, start, count);
+  const { bytes, ...rest } = chunk;
+  const kept = sliceRows({ ...rest, values: new Float32Array(0) }, start, count);
+  const width = bytes.codes.length / chunk.count;
+  return { ...kept, values: unpaletted(bytes, start * width, (start + kept.count) * width) };
+}
 
 /** The chunks depend on the rows alone, not on the file's format or how it was read. */
 export async function storeDataset(
@@ -9,7 +28,7 @@ export async function storeDataset(
   width: number,
 ): Promise<Dataset> {
   const chunkRows = batchRows(width);
-  const chunks: Ref<Rows>[] = [];
+  const chunks: Ref<Chunk>[] = [];
   let parts: Rows[] = [];
   let count = 0;
   let labelled = false;
@@ -21,11 +40,11 @@ export async function storeDataset(
       taken += part.count;
       count += part.count;
       if (count % chunkRows !== 0) continue;
-      chunks.push(await store.save(joinRows(parts)));
+      chunks.push(await store.save(chunkOf(joinRows(parts))));
       parts = [];
     }
   }
-  if (parts.length > 0) chunks.push(await store.save(joinRows(parts)));
+  if (parts.length > 0) chunks.push(await store.save(chunkOf(joinRows(parts))));
   return { count, width, chunkRows, chunks, labelled };
 }
 
@@ -35,11 +54,26 @@ export async function loadRows(store: Store, dataset: Dataset, start: number, co
   const parts: Rows[] = [];
   let left = slice.count;
   for (const chunk of slice.chunks) {
-    const part = sliceRows(await store.load(chunk), parts.length === 0 ? (slice.skipped ?? 0) : 0, left);
+    const part = await loadChunk(store, chunk, parts.length === 0 ? (slice.skipped ?? 0) : 0, left);
     parts.push(part);
     left -= part.count;
   }
   return joinRows(parts);
+}
+
+/** The rows from `first` to `end`, a chunk at a time, each with the index of its first row. */
+export async function* chunksBetween(
+  store: Store,
+  data: Dataset,
+  first: number,
+  end: number,
+): AsyncGenerator<{ rows: Rows; start: number }> {
+  for (let start = first; start < end; ) {
+    const leftInChunk = data.chunkRows - ((start + (data.skipped ?? 0)) % data.chunkRows);
+    const rows = await loadRows(store, data, start, Math.min(leftInChunk, end - start));
+    yield { rows, start };
+    start += rows.count;
+  }
 }
 
 /** Up to `count` rows as a dataset of their own, which refers only to the chunks that it needs. */

@@ -1,6 +1,7 @@
 import type { ImageSettings } from '../pictures/target.ts';
 import type { Ref } from '../store/store.ts';
 import type { Shape } from '../tensor/tensor.ts';
+import type { Chunk } from './dataset.ts';
 
 /** Where a row came from. Its answer repeats this. */
 export interface RowOrigin {
@@ -52,7 +53,7 @@ export interface Dataset {
   readonly width: number;
   /** Every chunk but the last has this many rows. It depends on `width` alone. */
   readonly chunkRows: number;
-  readonly chunks: readonly Ref<Rows>[];
+  readonly chunks: readonly Ref<Chunk>[];
   readonly labelled: boolean;
   /** In a slice, the rows of its first chunk that lie before it. Read slices with `loadRows`. */
   readonly skipped?: number;

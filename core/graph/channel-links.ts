@@ -3,7 +3,8 @@ import { offsetsOf } from '../tensor/indices.ts';
 import { floatTensor, type Shape, sizeOf } from '../tensor/tensor.ts';
 import { copyMapOf, pointwiseOf, shapeOf } from './call.ts';
 import type { Graph, Node } from './graph.ts';
-import { channelAxisOf, inputChannelFinder, type Layer, layerOf, layersOf, withLayers } from './layer.ts';
+import { channelGrouping, forEachOverlap, type Grouping, groupOf } from './grouping.ts';
+import { channelAxisOf, type Layer, layerOf, layersOf, tapsOf, withLayers } from './layer.ts';
 import type { Model } from './model.ts';
 import { staticGraphOf } from './prepare.ts';
 import { RESHAPES } from './signature.ts';
@@ -14,14 +15,25 @@ import { Wiring } from './wiring.ts';
 /** Marks an element, or an input channel, that is a constant zero. */
 const NO_CHANNEL = -1;
 
+/** The producer's channel behind each group of a value's `size` elements, or −1. */
+export interface ChannelMap extends Grouping {
+  readonly size: number;
+  readonly channels: Int32Array;
+}
+
+/** The same for each element. */
+export function channelsByElement(map: ChannelMap): Int32Array {
+  return new Int32Array(map.size).map((_, element) => map.channels[groupOf(map, element)]);
+}
+
 /**
  * A layer whose output reaches nothing but other layers, through operators that commute with a
  * positive factor per channel. Its channels can be rescaled without changing the model's function.
  */
 export interface ChannelLink {
   readonly producer: string;
-  /** Each value on the way, with the producer's channel behind each of its elements, or −1. */
-  readonly values: ReadonlyMap<string, Int32Array>;
+  /** Each value on the way, starting with the producer's output. */
+  readonly values: ReadonlyMap<string, ChannelMap>;
   /** `channelOf` gives the producer's channel behind each of the consumer's input channels, or −1. */
   readonly consumers: readonly { readonly layer: string; readonly channelOf: Int32Array }[];
 }
@@ -30,17 +42,29 @@ export function channelLinksOf(model: Pick<Model, 'graph' | 'signature'>): Chann
   const graph = staticGraphOf(model);
   const wiring = new Wiring(graph, [model.signature.logits]);
   return layersOf(graph).flatMap((layer) => {
-    const values = new Map([[layer.output, channelIndices(layer, shapeOf(graph, layer.output))]]);
+    const shape = shapeOf(graph, layer.output);
+    const own = {
+      ...channelGrouping(layer, shape),
+      size: sizeOf(shape),
+      channels: offsetsOf([layer.channels], [1]),
+    };
+    const values = new Map<string, ChannelMap>([[layer.output, own]]);
     const consumers: ChannelLink['consumers'][number][] = [];
-    for (const [value, channels] of values) {
+    for (const [value, map] of values) {
       if (wiring.isExposed(value)) return [];
       for (const reader of wiring.readers(value)) {
-        const next = reader.origin
-          ? merged(channels, channelIndices(layerOf(graph, reader), shapeOf(graph, value)))
-          : passThrough(graph, reader, value, channels);
-        if (!next) return [];
-        if (reader.origin) consumers.push({ layer: reader.name, channelOf: next });
-        else values.set(reader.outputs[0], next);
+        if (reader.origin) {
+          const channelOf = channelsBehind(
+            channelGrouping(layerOf(graph, reader), shapeOf(graph, value)),
+            map,
+          );
+          if (!channelOf) return [];
+          consumers.push({ layer: reader.name, channelOf });
+        } else {
+          const next = passThrough(graph, reader, value, map);
+          if (!next) return [];
+          values.set(reader.outputs[0], next);
+        }
       }
     }
     return consumers.length > 0 ? [{ producer: layer.name, values, consumers }] : [];
@@ -56,63 +80,70 @@ export function channelIndices(layer: Pick<Layer, 'kind'>, shape: Shape): Int32A
   );
 }
 
-/** The one channel behind each group of elements; undefined when a group mixes two. */
-function merged(channels: Int32Array, groups: Int32Array): Int32Array | undefined {
-  const result = new Int32Array(groups[groups.length - 1] + 1).fill(NO_CHANNEL);
-  for (let i = 0; i < channels.length; i++) {
-    if (channels[i] === NO_CHANNEL) continue;
-    if (result[groups[i]] !== NO_CHANNEL && result[groups[i]] !== channels[i]) return undefined;
-    result[groups[i]] = channels[i];
-  }
-  return result;
+/** The one channel behind each of the `groups` of a value, or −1. Undefined when a group mixes two. */
+export function channelsBehind(groups: Grouping, map: ChannelMap): Int32Array | undefined {
+  const behind = new Int32Array(groups.count).fill(NO_CHANNEL);
+  let mixed = false;
+  forEachOverlap(groups, map, map.size, (group, entry) => {
+    const channel = map.channels[entry];
+    if (channel === NO_CHANNEL) return;
+    mixed ||= behind[group] !== NO_CHANNEL && behind[group] !== channel;
+    behind[group] = channel;
+  });
+  return mixed ? undefined : behind;
 }
 
-function passThrough(
-  graph: StaticGraph,
-  node: Node,
-  value: string,
-  channels: Int32Array,
-): Int32Array | undefined {
+function passThrough(graph: StaticGraph, node: Node, value: string, map: ChannelMap): ChannelMap | undefined {
   if (node.inputs[0] !== value || node.outputs.slice(1).some(Boolean)) return undefined;
-  if (RESHAPES.has(node.op) || pointwiseOf(graph, node)?.homogeneous) return channels;
+  if (RESHAPES.has(node.op) || pointwiseOf(graph, node)?.homogeneous) return map;
 
   const pooling = poolingOf(graph, node);
   if (pooling) {
-    const planes = merged(
-      channels,
-      channels.map((_, i) => Math.floor(i / pooling.inputPositions)),
-    );
-    const size = sizeOf(shapeOf(graph, node.outputs[0]));
-    return planes && new Int32Array(size).map((_, i) => planes[Math.floor(i / pooling.windows.length)]);
+    const [count, span] = [map.size / pooling.inputPositions, pooling.windows.length];
+    const channels = channelsBehind({ span: pooling.inputPositions, count }, map);
+    return channels && { span, count, size: span * count, channels };
   }
 
-  const map = copyMapOf(graph, node);
-  const [first, ...others] = map?.sources ?? [];
+  const copies = copyMapOf(graph, node);
+  const [first, ...others] = copies?.sources ?? [];
   const isZero = (name: string): boolean => graph.constants.get(name)?.data.every((x) => x === 0) ?? false;
-  if (!map || first?.value !== value || !others.every((other) => isZero(other.value))) return undefined;
-  return map.outputs[0].map((origin) => channels[origin - first.start] ?? NO_CHANNEL);
+  if (!copies || first?.value !== value || !others.every((other) => isZero(other.value))) return undefined;
+  const channels = copies.outputs[0].map((origin) => {
+    const element = origin - first.start;
+    return element >= 0 && element < map.size ? map.channels[groupOf(map, element)] : NO_CHANNEL;
+  });
+  return { span: 1, count: channels.length, size: channels.length, channels };
+}
+
+interface Rescaling {
+  /** Overwrites the weights. For a model fresh from the store, whose arrays nothing else shares. */
+  readonly inPlace?: boolean;
 }
 
 /** Divides the producer's channels by positive `scales` and multiplies its consumers' weights to match. */
-export function rescaleGraph<G extends Graph>(graph: G, link: ChannelLink, scales: Float32Array): G {
+export function rescaleGraph<G extends Graph>(
+  graph: G,
+  link: ChannelLink,
+  scales: Float32Array,
+  { inPlace }: Rescaling = {},
+): G {
   const layers = new Map(layersOf(graph).map((layer) => [layer.name, layer]));
-  const named = (name: string): Layer => required(layers.get(name), `layer ${name}`);
-  const reweighted = (
-    layer: Layer,
-    weigh: (weight: number, channel: number, index: number) => number,
-  ): Layer => {
-    const { weight, fanIn, origin } = layer;
-    const data = weight.data.map((value, i) => weigh(value, Math.floor(i / fanIn), i % fanIn));
+  const editable = (name: string): Layer => {
+    const layer = required(layers.get(name), `layer ${name}`);
+    const { weight, origin } = layer;
     return {
       ...layer,
-      weight: floatTensor(weight.shape, data),
+      weight: inPlace ? weight : floatTensor(weight.shape, weight.data.slice()),
       origin: { ...origin, roundings: origin.roundings + 1 },
     };
   };
 
   const divided = (values: Float32Array): Float32Array =>
     values.map((value, channel) => value / scales[channel]);
-  const producer = reweighted(named(link.producer), (weight, channel) => weight / scales[channel]);
+  const producer = editable(link.producer);
+  for (let channel = 0, i = 0, { data } = producer.weight; channel < producer.channels; channel++) {
+    for (const end = i + producer.fanIn; i < end; i++) data[i] /= scales[channel];
+  }
   const { normalization, biasMagnitude } = producer.origin;
   const origin = {
     ...producer.origin,
@@ -124,22 +155,33 @@ export function rescaleGraph<G extends Graph>(graph: G, link: ChannelLink, scale
     },
   };
   const consumers = link.consumers.map(({ layer, channelOf }) => {
-    const inputOf = inputChannelFinder(named(layer));
-    return reweighted(
-      named(layer),
-      (weight, channel, index) => weight * (scales[channelOf[inputOf(channel, index)]] ?? 1),
-    );
+    const consumer = editable(layer);
+    const { channels, groups, weight } = consumer;
+    const [inputs, taps, { data }] = [weight.shape[1], tapsOf(consumer), weight];
+    const factors = Float32Array.from(channelOf, (channel) => scales[channel] ?? 1);
+    for (let channel = 0, i = 0; channel < channels; channel++) {
+      const first = Math.floor(channel / (channels / groups)) * inputs;
+      for (let input = first; input < first + inputs; input++) {
+        for (const end = i + taps; i < end; i++) data[i] *= factors[input];
+      }
+    }
+    return consumer;
   });
   return withLayers(graph, [{ ...producer, bias: divided(producer.bias), origin }, ...consumers]);
 }
 
 /** `rescaleGraph` for a model that is not yet quantized, recorded so that its rungs can be certified. */
-export function rescaleChannels(model: Model, link: ChannelLink, scales: Float32Array): Model {
+export function rescaleChannels(
+  model: Model,
+  link: ChannelLink,
+  scales: Float32Array,
+  how?: Rescaling,
+): Model {
   const earlier = model.channelScales.get(link.producer);
   const total = scales.map((scale, channel) => scale * (earlier?.[channel] ?? 1));
   return {
     ...model,
-    graph: rescaleGraph(model.graph, link, scales),
+    graph: rescaleGraph(model.graph, link, scales, how),
     channelScales: new Map(model.channelScales).set(link.producer, total),
   };
 }

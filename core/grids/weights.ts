@@ -14,10 +14,15 @@ export function dequantize(weights: QuantizedWeights): Float32Array {
     case 'integer': {
       const { codes, scales, zeroPoints } = weights;
       const groupOf = scaleIndexer(weights);
-      return new Float32Array(codes.length).map((_, index) => {
-        const group = groupOf(index);
-        return scales[group] * (codes[index] - (zeroPoints?.[group] ?? 0));
-      });
+      const values = new Float32Array(codes.length);
+      // This many codes in a row are certain to share a scale.
+      const run = weights.blockSize ? (weights.taps ?? 1) : codes.length / weights.channels;
+      for (let start = 0; start < codes.length; start += run) {
+        const group = groupOf(start);
+        const [scale, zero] = [scales[group], zeroPoints?.[group] ?? 0];
+        for (let i = start; i < start + run; i++) values[i] = scale * (codes[i] - zero);
+      }
+      return values;
     }
     case 'float':
     case 'power': {

@@ -1,10 +1,9 @@
 import { z } from 'zod';
-import { DOMAIN_ESTIMATORS, planActivationGrids } from '../calibration/activation-grids.ts';
+import { DOMAIN_ESTIMATORS, needsSamples, planActivationGrids } from '../calibration/activation-grids.ts';
 import { planStatistics } from '../calibration/statistics.ts';
-import { balanceChannels } from '../passes/balance.ts';
+import { planBalance } from '../passes/balance.ts';
 import { planPerLayer } from '../passes/per-layer.ts';
 import { roundingOptions, roundLayer } from '../passes/rounding.ts';
-import { SCALAR_WORK } from '../tasks/task.ts';
 import type { Method } from './method.ts';
 
 const options = roundingOptions.extend({
@@ -26,16 +25,12 @@ export const nearest: Method<Options> = {
       job.activationBits <= job.weightBits &&
       settings.granularity !== 'tensor' &&
       !DOMAIN_ESTIMATORS.includes(job.clipping);
+    const needs = { samples: needsSamples(job) };
     let model = start;
-    if (job.calibration && quantizesActivations && (settings.balance ?? suitsBalance)) {
-      const statistics = planStatistics(plan, model, job.calibration, job);
-      model = plan.add(
-        balanceChannels,
-        { model, statistics },
-        { label: 'Balance channels', work: SCALAR_WORK * job.rowWork },
-      );
+    let statistics = data && planStatistics(plan, model, data, job, needs);
+    if (statistics && job.calibration && quantizesActivations && (settings.balance ?? suitsBalance)) {
+      ({ model, statistics } = planBalance(plan, { model, statistics }, job));
     }
-    const statistics = data && planStatistics(plan, model, data, job);
     const source = { model, statistics: job.calibration && settings.correctBias ? statistics : undefined };
     model = planPerLayer(plan, source, job, roundLayer, { options: settings });
     return statistics && quantizesActivations ? planActivationGrids(plan, model, statistics, job) : model;

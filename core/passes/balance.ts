@@ -1,39 +1,92 @@
-import type { Statistics } from '../calibration/statistics.ts';
-import { channelLinksOf, rescaleChannels } from '../graph/channel-links.ts';
-import { layersOf } from '../graph/layer.ts';
+import { dividedStatistics, type Statistics } from '../calibration/statistics.ts';
+import { type ChannelLink, channelLinksOf, channelsBehind, rescaleChannels } from '../graph/channel-links.ts';
 import type { Model } from '../graph/model.ts';
+import type { RungJob } from '../rung-job.ts';
 import type { Ref } from '../store/store.ts';
-import type { Task } from '../tasks/task.ts';
+import type { Plan } from '../tasks/plan.ts';
+import { SCALAR_WORK, type Task } from '../tasks/task.ts';
 
 /** 1 would give every channel the whole grid, at the cost of uneven columns in the next layer's weights. */
 const STRENGTH = 0.75;
 /** A channel that calibration hardly woke may be larger elsewhere, so none is stretched further than this. */
 const MOST_STRETCH = 8;
 
+interface Calibrated {
+  readonly model: Ref<Model>;
+  readonly statistics: Ref<Statistics>;
+}
+
+interface Balance {
+  readonly link: ChannelLink;
+  readonly scales: Float32Array;
+  /** The statistics of the link's values once it is rescaled. */
+  readonly statistics: Statistics;
+}
+
+function balanceOf(link: ChannelLink, statistics: Statistics): Balance | undefined {
+  const observed = [];
+  const [produced] = link.values.values();
+  const extents = new Float32Array(produced.count);
+  for (const [value, map] of link.values) {
+    const seen = statistics.get(value);
+    if (!seen) continue;
+    const behind = channelsBehind(seen, map);
+    if (!behind) return undefined;
+    observed.push({ value, seen, behind });
+    for (const [group, channel] of behind.entries()) {
+      if (channel >= 0) extents[channel] = Math.max(extents[channel], -seen.lows[group], seen.highs[group]);
+    }
+  }
+  const widest = extents.reduce((most, extent) => Math.max(most, extent));
+  if (widest === 0) return undefined;
+  const scales = extents.map((extent) => Math.max((extent / widest) ** STRENGTH, 1 / MOST_STRETCH));
+  const divided = observed.map(
+    ({ value, seen, behind }) =>
+      [
+        value,
+        dividedStatistics(
+          seen,
+          Float32Array.from(behind, (channel) => scales[channel] ?? 1),
+        ),
+      ] as const,
+  );
+  return { link, scales, statistics: new Map(divided) };
+}
+
+function balancesOf(model: Model, statistics: Statistics): Balance[] {
+  return channelLinksOf(model).flatMap((link) => balanceOf(link, statistics) ?? []);
+}
+
 /**
  * Gives each hidden channel a scale of its own by moving it into the weights on either side. The
  * grids stay per tensor, so the export needs nothing that other runtimes lack.
  */
-export const balanceChannels: Task<{ model: Ref<Model>; statistics: Ref<Statistics> }, Model> = {
+export const balanceChannels: Task<Calibrated, Model> = {
   kind: 'balance-channels',
   async step(params, { store }) {
     let model = await store.load(params.model);
-    const statistics = await store.load(params.statistics);
-    const layers = new Map(layersOf(model.graph).map((layer) => [layer.name, layer]));
-    for (const link of channelLinksOf(model)) {
-      const extents = new Float32Array(layers.get(link.producer)?.channels ?? 0);
-      for (const [value, channels] of link.values) {
-        const seen = statistics.get(value);
-        for (let i = 0; seen && i < channels.length; i++) {
-          if (channels[i] >= 0)
-            extents[channels[i]] = Math.max(extents[channels[i]], -seen.lows[i], seen.highs[i]);
-        }
-      }
-      const widest = extents.reduce((most, extent) => Math.max(most, extent));
-      if (widest === 0) continue;
-      const scales = extents.map((extent) => Math.max((extent / widest) ** STRENGTH, 1 / MOST_STRETCH));
-      model = rescaleChannels(model, link, scales);
+    for (const { link, scales } of balancesOf(model, await store.load(params.statistics))) {
+      model = rescaleChannels(model, link, scales, { inPlace: true });
     }
     return { result: model };
   },
 };
+
+/** What the balanced model would show on the same rows, without running them again. */
+export const balanceStatistics: Task<Calibrated, Statistics> = {
+  kind: 'balance-statistics',
+  async step(params, { store }) {
+    const statistics = await store.load(params.statistics);
+    const balances = balancesOf(await store.load(params.model), statistics);
+    return { result: new Map([...statistics, ...balances.flatMap((balance) => [...balance.statistics])]) };
+  },
+};
+
+export function planBalance(plan: Plan, source: Calibrated, { layers }: RungJob): Calibrated {
+  const work = SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
+  const label = 'Balance channels';
+  return {
+    model: plan.add(balanceChannels, source, { label, work: 4 * work }),
+    statistics: plan.add(balanceStatistics, source, { label, work }),
+  };
+}

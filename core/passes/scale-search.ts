@@ -1,6 +1,7 @@
+import { calibration } from '#kernels/calibration';
+import { KernelMemory } from '../../wasm/arena.ts';
 import type { IntegerWeights } from '../grids/grid.ts';
 import { codeLimits } from '../grids/integer.ts';
-import { partsOf } from '../grids/scale.ts';
 import { clamp, roundToEven } from '../tensor/scalar.ts';
 
 const MOST_TRIALS = 256;
@@ -17,23 +18,17 @@ export function searchScales(weights: Float32Array, start: IntegerWeights): Inte
   const { min, max } = codeLimits(start.bits, true);
   const fanIn = weights.length / start.channels;
   const trials = Math.min(MOST_TRIALS, Math.floor(TRIAL_BUDGET / fanIn));
-  const codeOf = (weight: number, scale: number): number => clamp(roundToEven(weight / scale), min, max);
+  const memory = new KernelMemory();
+  const { searchScale } = memory.link(calibration);
+  const address = memory.allocate(4 * fanIn);
+  const row = memory.view(Float32Array, address, fanIn);
 
-  const scales = Float32Array.from(partsOf(weights, start.channels), (row, channel) => {
-    let best = { scale: 0, error: Number.POSITIVE_INFINITY };
-    for (let trial = -1; trial < trials; trial++) {
-      const factor = trial < 0 ? 1 : LEAST + ((MOST - LEAST) * trial) / trials;
-      const scale = Math.fround(start.scales[channel] * factor);
-      let error = 0;
-      for (let i = 0; i < fanIn && error < best.error; i++)
-        error += (codeOf(row[i], scale) * scale - row[i]) ** 2;
-      if (error < best.error) best = { scale, error };
-    }
-    return best.scale;
-  });
-  return {
-    ...start,
-    scales,
-    codes: start.codes.map((_, i) => codeOf(weights[i], scales[Math.floor(i / fanIn)])),
-  };
+  const [scales, codes] = [start.scales.slice(), start.codes.slice()];
+  for (let channel = 0, first = 0; channel < start.channels; channel++, first += fanIn) {
+    row.set(weights.subarray(first, first + fanIn));
+    const scale = searchScale(address, fanIn, scales[channel], LEAST, MOST, trials, min, max);
+    scales[channel] = scale;
+    for (let i = 0; i < fanIn; i++) codes[first + i] = clamp(roundToEven(row[i] / scale), min, max);
+  }
+  return { ...start, scales, codes };
 }

@@ -2,7 +2,7 @@ import { chooseActivationGrids } from '../calibration/activation-grids.ts';
 import { inferStatistics } from '../calibration/inferred-statistics.ts';
 import { collectStatistics } from '../calibration/statistics.ts';
 import type { AnyTask } from '../tasks/task.ts';
-import { balanceChannels } from './balance.ts';
+import { balanceChannels, balanceStatistics } from './balance.ts';
 import { matchMoments } from './match-moments.ts';
 import { mergeResults } from './merge.ts';
 import { splitLayers } from './per-layer.ts';
@@ -12,6 +12,7 @@ import { roundLayer } from './rounding.ts';
 export const SHARED_TASKS: readonly AnyTask[] = [
   collectStatistics,
   balanceChannels,
+  balanceStatistics,
   splitLayers,
   mergeResults,
   chooseActivationGrids,

@@ -75,6 +75,12 @@ function weightBytes(graph: StaticGraph, quantized: Model['weights']): number {
   const parameters = new Set(graph.nodes.flatMap((node) => (node.origin ? node.inputs.slice(1) : [])));
   let bytes = 0;
   for (const name of graph.constants.keys()) if (!parameters.has(name)) bytes += bytesOfValue(graph, name);
+  // Transposing an input, and pooling, go by tables with an entry or so for each position.
+  const tabled = [
+    ...graph.inputs.map((port) => port.name),
+    ...graph.nodes.flatMap(({ op, inputs }) => (op.endsWith('Pool') ? inputs[0] : [])),
+  ];
+  for (const value of tabled) bytes += 16 * sizeOf(typeOf(graph, value).shape.slice(2));
   for (const { name, channels, fanIn, groups, output } of layersOf(graph)) {
     const weights = quantized.get(name);
     // Codes may be packed for two kernels, and a layer with a float input runs on floats.

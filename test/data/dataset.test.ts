@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { loadRows, sliceDataset, sliceRows, storeDataset } from '../../core/data/dataset.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
+import { Random } from '../../core/tensor/random.ts';
 
 const count = 10000;
 const rows = {
@@ -30,4 +31,25 @@ test('any span can be loaded, from a dataset or a slice of a slice', async () =>
   const slice = sliceDataset(sliceDataset(dataset, 4000, 300), 100, 1000);
   assert.deepEqual([slice.count, slice.chunks.length], [200, 1]);
   assert.deepEqual((await loadRows(store, slice, 199, 5)).values, rows.values.slice(3 * 4299, 3 * 4300));
+});
+
+test('pictures are stored as bytes and come back exactly, however they were scaled', async () => {
+  const random = new Random(1);
+  const [width, count] = [3 * 64 * 64, 30];
+  const pixel = (colour) => (random.below(256) / 255 - 0.4 - colour / 20) / (0.2 + colour / 70);
+  for (const [valueAt, bytesEach] of [
+    [() => random.below(256), 1],
+    [(i) => pixel(Math.floor(i / (64 * 64)) % 3), 1],
+    [(i) => pixel(i % 3), 1],
+    [() => random.below(257), 4],
+  ]) {
+    const blobs = new MemoryBlobs();
+    const own = new Store(blobs);
+    const values = Float32Array.from({ length: count * width }, (_, i) => valueAt(i));
+    const pictures = { count, values, labels: Int32Array.from({ length: count }, (_, i) => i) };
+    const dataset = await storeDataset(own, [pictures], width);
+    assert.deepEqual(await loadRows(own, dataset, 3, 25), sliceRows(pictures, 3, 25));
+    const stored = [...blobs.entries.values()].reduce((sum, blob) => sum + blob.length, 0);
+    assert.equal(Math.round(stored / values.length), bytesEach);
+  }
 });

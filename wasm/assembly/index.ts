@@ -5,6 +5,5 @@ export { copyRuns, transposeMatrices } from './copy';
 export { depthwiseCodes, depthwiseFloats } from './depthwise';
 export { clampFloats, combineFloats, poolFloats } from './elementwise';
 export { measure, quantizeAndMeasure } from './measure';
-export { accumulateMoments } from './moments';
 export { multiplyCodes, multiplyFloats } from './multiply';
 export { convolvePatches } from './winograd';

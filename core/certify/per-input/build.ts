@@ -2,7 +2,10 @@ import type { Statistics } from '../../calibration/statistics.ts';
 import { comparesLevels, ruleOf } from '../../decision/rule.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
+import { layersOf } from '../../graph/layer.ts';
 import type { Model, Signature } from '../../graph/model.ts';
+import { staticGraphOf } from '../../graph/prepare.ts';
+import { keepOnly } from '../../graph/wiring.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
@@ -25,11 +28,14 @@ export interface Scope {
   readonly directionWork: number;
 }
 
-function scopeOf({ stages }: Pick<Pairing, 'stages'>, signature: Signature): Scope | Unprovable {
+function scopeOf({ graph }: Pick<Pairing, 'graph'>, signature: Signature): Scope | Unprovable {
   const { scores } = signature;
-  const maps = stages.flatMap((stage) =>
-    stage.kind === 'linear' && stage.layer ? [stage.terms[0].map] : [],
-  );
+  const maps = layersOf(graph).map(({ input, output, fanIn, weight }) => ({
+    rows: sizeOf(shapeOf(graph, output)),
+    columns: sizeOf(shapeOf(graph, input)),
+    taps: fanIn,
+    weights: weight.data,
+  }));
   const total = (count: (map: (typeof maps)[number]) => number): number =>
     maps.reduce((sum, map) => sum + count(map), 0);
   const floats = total((map) => 2 * map.rows + 4 * map.columns);
@@ -53,8 +59,11 @@ function scopeOf({ stages }: Pick<Pairing, 'stages'>, signature: Signature): Sco
 
 /** Whether any rung of a model could get a certificate. */
 export function perInputScope(reference: Model): Scope | Unprovable {
-  const lined = referenceStages(reference, ruleOf(reference.signature).ranking);
-  return 'reason' in lined ? lined : scopeOf(lined, reference.signature);
+  const { signature } = reference;
+  // Size comes first, since the stages take memory for every neuron.
+  const scope = scopeOf({ graph: keepOnly(staticGraphOf(reference), [signature.logits]) }, signature);
+  const lined = 'reason' in scope ? scope : referenceStages(reference, ruleOf(signature).ranking);
+  return 'reason' in lined ? lined : scope;
 }
 
 /** The weights on the logits of direction `index`. */

@@ -10,6 +10,7 @@ import {
 import { planStatistics, type Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
+import { channelsBehind } from '../../graph/channel-links.ts';
 import { inputChannelFinder, type Layer, layersOf, withLayers } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
@@ -57,11 +58,12 @@ function floorsOf(producer: Layer, link: LinkWithPath, statistics?: Statistics):
   // The least mean of a channel is no floor for the values that went into it.
   const averaged = link.path.find((node) => node.op === 'GlobalAveragePool');
   const value = averaged?.inputs[0] ?? [...link.values.keys()].find((name) => statistics.has(name)) ?? '';
-  const [lows, channels] = [statistics.get(value)?.lows, link.values.get(value)];
-  if (!lows || !channels) return undefined;
+  const [seen, map] = [statistics.get(value), link.values.get(value)];
+  const channels = seen && map && channelsBehind(seen, map);
+  if (!channels) return undefined;
   const floors = new Float32Array(producer.channels).fill(Infinity);
   for (const [i, channel] of channels.entries())
-    floors[channel] = Math.min(floors[channel], Math.max(lows[i], 0));
+    floors[channel] = Math.min(floors[channel], Math.max(seen.lows[i], 0));
   return floors;
 }
 

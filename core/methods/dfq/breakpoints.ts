@@ -1,5 +1,6 @@
 import { required } from '../../errors.ts';
 import { pointwiseOf, shapeOf } from '../../graph/call.ts';
+import { channelsByElement } from '../../graph/channel-links.ts';
 import type { Graph, Node } from '../../graph/graph.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { namerFor } from '../../graph/wiring.ts';
@@ -55,7 +56,7 @@ export function moveBreakpoints(
     const [factors, before, after] = ['scales', 'unscaled', 'activated'].map((role) =>
       name(`${output}.${role}`),
     );
-    const channels = required(link.values.get(input), `channels of ${input}`);
+    const channels = channelsByElement(required(link.values.get(input), `channels of ${input}`));
     constants.set(factors, broadcastScales(shapeOf(shapes, input), channels, scales));
     return [
       {

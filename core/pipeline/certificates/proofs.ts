@@ -56,7 +56,12 @@ function planProof(
   const { reference, decision, domain, seed } = job;
   const label = `W${job.weightBits}A${job.activationBits}`;
   const data = job.calibration ?? job.domainSamples;
-  const params = { reference, rung, statistics: data && planStatistics(plan, rung, data, job), decision };
+  const params = {
+    reference,
+    rung,
+    statistics: data && planStatistics(plan, rung, data, job, { elements: true }),
+    decision,
+  };
   const work = scope.directions * scope.directionWork;
   if (!settings || !domain || !data)
     return plan.add(certifyPerInput, params, { label: `Certify ${label}`, work });

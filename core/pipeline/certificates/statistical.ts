@@ -5,7 +5,7 @@ import {
   promiseSchema,
   type RatePromise,
 } from '../../certify/statistical/threshold.ts';
-import { sliceDataset } from '../../data/dataset.ts';
+import { loadChunk, sliceDataset } from '../../data/dataset.ts';
 import { holdOutHalf } from '../../data/halve.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
@@ -46,7 +46,7 @@ export async function holdOutRows(
   evaluation: Dataset | undefined,
 ): Promise<{ calibration?: Dataset; heldOut?: Dataset }> {
   const firstRows = async (data?: Dataset): Promise<string> =>
-    data ? String((await store.load(data.chunks[0])).values.subarray(0, 4 * data.width)) : '';
+    data ? String((await loadChunk(store, data.chunks[0])).values.subarray(0, 4 * data.width)) : '';
   const isNew = evaluation && (await firstRows(evaluation)) !== (await firstRows(calibration));
   const split =
     isNew || !calibration ? { calibration, heldOut: evaluation } : await holdOutHalf(store, calibration);

@@ -1,6 +1,6 @@
 import type { Answer } from '../../classify/answer.ts';
 import { FLOAT_PRECISION } from '../../classify/refine.ts';
-import { labelOf } from '../../data/dataset.ts';
+import { labelOf, loadChunk } from '../../data/dataset.ts';
 import type { Rows } from '../../data/rows.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
@@ -73,7 +73,7 @@ const standingTask: Task<
       tallies: datasets.map(() => ({ rows: 0, correct: 0, agreeing: 0, provedAtLowestRung: 0, bits: 0 })),
     };
 
-    const rows = await store.load(chunks[next].chunk);
+    const rows = await loadChunk(store, chunks[next].chunk);
     const answers = await classifier.classify(rows);
     const certain = answers.every(({ guarantee }) => guarantee === 'proved' || guarantee === 'float');
     const floats = certain ? answers : await classifier.classify(rows, { precision: FLOAT_PRECISION });

@@ -1,0 +1,2 @@
+export { accumulateMoments } from './moments';
+export { searchScale } from './scales';
