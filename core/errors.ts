@@ -22,10 +22,23 @@ export type ErrorCode =
 export class SurequantError extends Error {
   override readonly name = 'SurequantError';
   readonly code: ErrorCode;
+  /** The part of the request to mend, where one is at fault: `calibration`, `schedule`, `recipe.classes`. */
+  readonly field?: string;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { field?: string }) {
     super(message, options);
     this.code = code;
+    if (options?.field) this.field = options.field;
+  }
+}
+
+/** Lays a refusal from `work` at `field`, unless it names its own. */
+export async function blaming<T>(field: string, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (cause) {
+    if (!(cause instanceof SurequantError) || cause.field) throw cause;
+    throw new SurequantError(cause.code, cause.message, { cause, field });
   }
 }
 
