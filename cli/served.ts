@@ -1,6 +1,6 @@
 import { npyHeader } from '../core/data/write.ts';
 import { type Classifier, openVersion } from '../core/pipeline/open.ts';
-import { rowLayoutOf } from '../core/pipeline/row-layout.ts';
+import { rowLayoutOf, sentInputsOf } from '../core/pipeline/row-layout.ts';
 import { bytesOf, concatBytes } from '../core/store/bytes.ts';
 import { Store } from '../core/store/store.ts';
 import { unpackBundle } from '../library/bundle.ts';
@@ -15,6 +15,8 @@ export interface Served extends Pick<Classifier, 'layout' | 'classify'> {
   readonly version?: number;
   readonly inputs: readonly ModelInput[];
   readonly recipe: Recipe;
+  /** The file's own class names, when the recipe gave none. */
+  readonly modelClasses?: readonly string[];
   report(): Promise<Report>;
 }
 
@@ -26,25 +28,34 @@ export async function openLocal(file: Blob): Promise<Served> {
   const { version, blobs } = await unpackBundle(new Uint8Array(await file.arrayBuffer()));
   const { layout, classify } = openVersion(version, new Store(blobs));
   const { signature, recipe, report } = version;
-  return { layout, classify, inputs: signature.inputs, recipe, report: async () => report };
+  return {
+    layout,
+    classify,
+    inputs: sentInputsOf(signature),
+    modelClasses: signature.classes,
+    recipe,
+    report: async () => report,
+  };
 }
 
 /** Rows are read here and sent in batches, so a file of any size fits, and all go to the same version. */
 async function openRemote(model: string, url: string): Promise<Served> {
   const client = clientFor(url);
   const [, name = model, pinned] = /^(.*)@(\d+)$/.exec(model) ?? [];
-  const { version, inputs, recipe } = await client.getVersion(name, {
+  const { version, inputs, columns, modelClasses, recipe } = await client.getVersion(name, {
     version: pinned ? Number(pinned) : undefined,
   });
   return {
     version,
     inputs,
     recipe,
-    layout: rowLayoutOf(inputs, recipe),
+    modelClasses,
+    layout: rowLayoutOf({ inputs, table: columns && { columns } }, recipe),
     report: () => client.getReport(name, { version }),
-    async classify({ count, values }, options) {
+    async classify({ count, values, origins }, options) {
       const file = concatBytes([npyHeader('f4', [count, values.length / count]), bytesOf(values)]);
-      return (await client.classify(name, file, { ...options, version })).results;
+      const { results } = await client.classify(name, file, { ...options, version });
+      return results.map((answer, row) => ({ ...answer, ...origins?.[row] }));
     },
   };
 }

@@ -3,6 +3,7 @@ import type { PreviewRow } from '../core/data/preview.ts';
 import { SurequantError } from '../core/errors.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
+import type { Column } from '../core/tables/table.ts';
 import type {
   AnswerCount,
   JobView,
@@ -19,6 +20,10 @@ import { type ClientOptions, failure, Transport } from './transport.ts';
 export interface VersionDescription {
   readonly version: number;
   readonly inputs: readonly ModelInput[];
+  /** Each value of a row, for a model that takes a table. */
+  readonly columns?: readonly Column[];
+  /** The file's own class names, when the recipe gave none. */
+  readonly modelClasses?: readonly string[];
   readonly precisions: readonly string[];
   readonly recipe: Recipe;
 }

@@ -1,28 +1,31 @@
 import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import { readRows, rowsFromJson } from '../core/data/read.ts';
-import type { RowInput } from '../core/graph/model.ts';
 import { certificateFileOf } from '../core/pipeline/certificates/certificate-file.ts';
 import { type Classifier, openVersion } from '../core/pipeline/open.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
+import { sentInputsOf } from '../core/pipeline/row-layout.ts';
 import { rungOf } from '../core/pipeline/version.ts';
 import { Store } from '../core/store/store.ts';
+import type { Column, SentInput } from '../core/tables/table.ts';
 import { classifyBatches } from './batches.ts';
 import { type Bundle, packBundle, unpackBundle } from './bundle.ts';
 import { type EvaluateOptions, type Evaluation, evaluate } from './evaluate.ts';
 import { type FileContent, isFileContent, sourceOfFile } from './files.ts';
 
-type Values = number | boolean | ArrayLike<number> | readonly Values[];
+type Values = number | boolean | string | null | ArrayLike<number> | readonly Values[];
 
-/** One input to the model: flat, nested, or an object with a field for each of the model's inputs. */
+/** One input to the model: flat, nested, or an object with a field for each of the model's inputs or columns. */
 export type Row = Values | Readonly<Record<string, Values>>;
 
 /** What one of the model's inputs takes for a row. */
-export type ModelInput = Pick<RowInput, 'name' | 'type' | 'rowShape'>;
+export type ModelInput = SentInput;
 
 /** A float model with its quantized rungs and their certificates. `quantize` and `openBundle` make one. */
 export class QuantizedModel {
   readonly inputs: readonly ModelInput[];
+  /** Each value of a row, for a model that takes a table. */
+  readonly columns?: readonly Column[];
   /** With its defaults filled in. */
   readonly recipe: Recipe;
   readonly report: Report;
@@ -35,7 +38,8 @@ export class QuantizedModel {
     this.#bundle = bundle;
     this.#store = new Store(blobs);
     this.#classifier = openVersion(version, this.#store);
-    this.inputs = version.signature.inputs.map(({ name, type, rowShape }) => ({ name, type, rowShape }));
+    this.inputs = sentInputsOf(version.signature);
+    this.columns = version.signature.table?.columns;
     this.recipe = version.recipe;
     this.report = version.report;
   }

@@ -16,6 +16,7 @@ const ORDER = [
   ['core/grids'],
   ['core/ops'],
   ['core/decision'],
+  ['core/tables'],
   ['core/graph'],
   ['core/pictures'],
   ['core/onnx', 'core/data'],

@@ -9,7 +9,10 @@ import { checkOutput, openData, writeAtomically } from '../files.ts';
 import { interruptible } from '../interrupt.ts';
 import { type CommonOptions, withCommonOptions } from '../options.ts';
 import { printable } from '../print.ts';
-import { MODEL_HELP, openServed } from '../served.ts';
+import { MODEL_HELP, openServed, type Served } from '../served.ts';
+
+/** What a spreadsheet would run. A class called -1 is a number, and stays one. */
+const FORMULA = /^(?!-\d+$)[=+\-@\t\r]/;
 
 interface Options extends CommonOptions, ClassifyOptions {
   readonly output?: string;
@@ -40,17 +43,20 @@ async function classify(
 ): Promise<void> {
   if (output !== undefined) checkOutput(output, [model, data]);
   const served = await openServed(model, url);
-  const { batches } = await readRows(sourceOfFile(await openData(data)), served.layout);
+  const { batches, notes = [] } = await readRows(sourceOfFile(await openData(data)), served.layout);
   async function* answers(signal?: AbortSignal): AsyncGenerator<Answer[]> {
+    let withdrawn: string | undefined;
     for await (const batch of classifyBatches(served, batches, options)) {
       signal?.throwIfAborted();
+      withdrawn ??= batch.find((answer) => answer.withdrawn)?.withdrawn;
       yield batch;
     }
+    for (const note of [withdrawn ?? [], notes].flat()) console.error(printable(note));
   }
   const text = (signal?: AbortSignal): AsyncIterable<string> =>
     json || options.explain
       ? asJson(answers(signal), served.version)
-      : asCsv(answers(signal), options.ensemble);
+      : asCsv(answers(signal), served, options.ensemble);
   if (output !== undefined) {
     return interruptible('Interrupted; nothing was written.', (signal) =>
       writeAtomically(output, text(signal)),
@@ -69,19 +75,44 @@ async function* asJson(batches: AsyncIterable<Answer[]>, version?: number): Asyn
   yield '\n]}\n';
 }
 
-async function* asCsv(batches: AsyncIterable<Answer[]>, ensemble = false): AsyncGenerator<string> {
-  let headed = false;
+type Field = Exclude<keyof Answer, 'attempts' | 'decision'>;
+
+/** Programs count on the places of the columns up to the scores, so any other comes after them. */
+function fieldsOf(
+  first: Answer,
+  { modelClasses }: Served,
+  ensemble = false,
+): [before: Field[], after: Field[]] {
+  const present = (...fields: Field[]): Field[] => fields.filter((field) => first[field] !== undefined);
+  const label = present('label');
+  return [
+    [
+      'class',
+      ...(modelClasses ? [] : label),
+      'precision',
+      'guarantee',
+      ...(ensemble ? ['member' as const] : []),
+    ],
+    [...(modelClasses ? label : []), ...present('abstained', 'classes', 'labels', 'file', 'row')],
+  ];
+}
+
+async function* asCsv(
+  batches: AsyncIterable<Answer[]>,
+  served: Served,
+  ensemble?: boolean,
+): AsyncGenerator<string> {
+  let fields: ReturnType<typeof fieldsOf> | undefined;
   for await (const answers of batches) {
-    const [{ label, scores = [] }] = answers;
-    const fields = (['class', 'label', 'precision', 'guarantee', 'member'] as const).filter(
-      (field) => (field !== 'label' || label !== undefined) && (field !== 'member' || ensemble),
-    );
-    const header = [...fields, ...scores.map((_, index) => `score${index}`)];
-    const rows = answers.map((answer) => [
-      ...fields.map((field) => printable(String(answer[field] ?? ''))),
-      ...(answer.scores ?? []),
-    ]);
-    yield `${Papa.unparse(headed ? rows : [header, ...rows], { newline: '\n', escapeFormulae: true })}\n`;
-    headed = true;
+    const [first] = answers;
+    const isFirst = !fields;
+    fields ??= fieldsOf(first, served, ensemble);
+    const [before, after] = fields;
+    const header = [...before, ...(first.scores ?? []).map((_, index) => `score${index}`), ...after];
+    const rows = answers.map((answer) => {
+      const cell = (field: Field): string => printable([answer[field] ?? ''].flat().join(';'));
+      return [...before.map(cell), ...(answer.scores ?? []), ...after.map(cell)];
+    });
+    yield `${Papa.unparse(isFirst ? [header, ...rows] : rows, { newline: '\n', escapeFormulae: FORMULA })}\n`;
   }
 }

@@ -4,7 +4,7 @@ import { shownShape } from '../../core/data/faults.ts';
 import { layersOf } from '../../core/graph/layer.ts';
 import { prepareModel } from '../../core/graph/prepare.ts';
 import { classCountOf, declaredRowShape } from '../../core/graph/signature.ts';
-import { importOnnx } from '../../core/onnx/import.ts';
+import { importClassifier } from '../../core/onnx/import.ts';
 import { looksLikeBundle } from '../../library/bundle.ts';
 import { sourceOfFile } from '../../library/files.ts';
 import type { ModelInput } from '../../library/index.ts';
@@ -57,12 +57,14 @@ async function showServed({ version, recipe, ...served }: Served, json?: boolean
 }
 
 function showFloat({ model, externalData }: ModelFile, json?: boolean): void {
-  const graph = importOnnx(model, externalData);
-  const inputs = graph.inputs.map((port) => ({
-    name: port.name,
-    type: port.type,
-    rowShape: declaredRowShape(port, graph),
-  }));
+  const { graph, table: front } = importClassifier(model, externalData);
+  const inputs =
+    front?.inputs ??
+    graph.inputs.map((port) => ({
+      name: port.name,
+      type: port.type,
+      rowShape: declaredRowShape(port, graph),
+    }));
   const operators = [...new Set(graph.nodes.map(({ op }) => op))].sort();
   const lines = [...inputs.map(inputLine), `Operators: ${operators.join(', ')}`];
   if (inputs.some(({ rowShape }) => rowShape.includes(-1))) {

@@ -9,7 +9,11 @@ import { textOf } from './text.ts';
 /** A line that is not blank. Its cells are trimmed, and the empty ones at its end are dropped. */
 export interface CsvRecord {
   readonly line: number;
+  /** Its place among the file's records, from 1, counting blank ones. */
+  readonly place: number;
   readonly cells: string[];
+  /** The cells as they were written. */
+  readonly raw: string[];
 }
 
 /** In order of precedence: a comma beside any earlier one is a decimal comma. */
@@ -17,8 +21,14 @@ const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const SAMPLE_LINES = 24;
 const SAMPLE_CHARACTERS = 1 << 20;
 
-/** The delimiter that a `sep=` line declares, or else the one that most lines of numbers have. */
-export async function delimiterOf(source: ByteSource): Promise<string> {
+/**
+ * The delimiter that a `sep=` line declares, or else the one that sets most known cells apart, or
+ * else the one that most lines of numbers have. `countKnown` counts a line's column names or categories.
+ */
+export async function delimiterOf(
+  source: ByteSource,
+  countKnown?: (cells: string[]) => number,
+): Promise<string> {
   let head = '';
   for await (const text of textOf(source)) {
     head += text;
@@ -26,10 +36,16 @@ export async function delimiterOf(source: ByteSource): Promise<string> {
   }
   const declared = /^"?sep=([^\n"])/i.exec(head);
   if (declared) return declared[1];
-  const lines = head
-    .split('\n', 4 * SAMPLE_LINES)
-    .map((line) => line.slice(0, 1024).trim())
-    .filter((line) => /\d/.test(line));
+  const sample = head.split('\n', 4 * SAMPLE_LINES).map((line) => line.slice(0, 1024).trim());
+  const known = DELIMITERS.map((delimiter) =>
+    Math.max(
+      ...sample
+        .slice(0, SAMPLE_LINES)
+        .map((line) => countKnown?.(parse(line, delimiter, false).data[0]?.map(unwrapped) ?? []) ?? 0),
+    ),
+  );
+  if (Math.max(...known) > 1) return DELIMITERS[known.indexOf(Math.max(...known))];
+  const lines = sample.filter((line) => /\d/.test(line));
   const votes = DELIMITERS.map(() => 0);
   for (const line of lines) {
     const splits = (delimiter: string): boolean => {
@@ -55,6 +71,7 @@ function parse(
 export async function* recordsOf(source: ByteSource, delimiter: string): AsyncGenerator<CsvRecord[]> {
   let pending = '';
   let line = 1;
+  let place = 1;
   const take = (more: boolean): CsvRecord[] => {
     const { data, errors, meta } = parse(pending, delimiter, more);
     pending = pending.slice(meta.cursor);
@@ -64,9 +81,11 @@ export async function* recordsOf(source: ByteSource, delimiter: string): AsyncGe
         throw invalidData(`Line ${line} has a quote that is not closed properly; close or remove it.`);
       }
       checkDataLimit('rowValues', raw.length / 2);
-      const cells = (delimiter === ' ' ? raw.filter(Boolean) : raw).map(unwrapped);
+      const written = delimiter === ' ' ? raw.filter(Boolean) : raw;
+      const cells = written.map(unwrapped);
       while (cells.at(-1) === '') cells.pop();
-      if (cells.length > 0) records.push({ line, cells });
+      if (cells.length > 0) records.push({ line, place, cells, raw: written });
+      place++;
       line++;
       for (const cell of raw) if (cell.includes('\n')) line += cell.split('\n').length - 1;
     }

@@ -1,8 +1,12 @@
 import type { ByteSource } from '../store/file.ts';
-import { findColumns, isComment } from './csv-columns.ts';
-import { looksNumeric, NumberReader } from './csv-numbers.ts';
+import { matchNames } from '../tables/names.ts';
+import { CategoryReader } from './cells.ts';
+import { findColumns, spareColumnsNote } from './csv-columns.ts';
+import { isComment, splitHead } from './csv-header.ts';
+import { looksNumeric } from './csv-numbers.ts';
 import { type CsvRecord, delimiterOf, recordsOf } from './csv-records.ts';
-import { invalidData, isUsable, rowName, shown, shownList, unusableValue } from './faults.ts';
+import { CsvRowReader } from './csv-row.ts';
+import { invalidData, rowName, shownList } from './faults.ts';
 import { fitRow } from './fit.ts';
 import { isLabelName, type LabelBatch, LabelEncoder } from './labels.ts';
 import { batchRows, checkDataLimit } from './limits.ts';
@@ -11,69 +15,57 @@ import type { RowLayout, RowStream, Rows } from './rows.ts';
 /** Enough to get past any title, and to see how numbers are written. */
 const HEAD = { records: 64, cells: 1 << 18 };
 
-const NUMBER_FAULTS = {
-  ambiguous:
-    'which may be a fraction or thousands; save the numbers without thousands separators, with a decimal point',
-  mixed: 'but earlier numbers have the other decimal mark; use one mark throughout',
-};
-
 export async function csvRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
-  const delimiter = await delimiterOf(source);
+  const categories = new CategoryReader(layout.table?.columns ?? []);
+  const isCategory = (cell: string): boolean => cell !== '' && categories.knows(cell);
+  const countKnown = (cells: string[]): number =>
+    Math.max(
+      matchNames(layout.columns ?? [], cells).filter((place) => place >= 0).length,
+      cells.filter((cell) => isCategory(cell) && !looksNumeric(cell)).length,
+    );
+  const delimiter = await delimiterOf(source, layout.table && countKnown);
   const groups = recordsOf(source, delimiter);
-  const { body, header, count, values: columns, label } = findColumns(await headOf(groups), layout);
-  const { rowShapes, width, integers } = fitRow([columns.length], layout.inputs, rowName(0, body[0].line));
-  const integer = new Uint8Array(width);
-  for (const [start, end] of integers) integer.fill(1, start, end);
-  const numbers = new NumberReader(
-    delimiter,
-    body.flatMap(({ cells }) => cells.filter((_, column) => column !== label)),
-  );
+  const head = splitHead(await headOf(groups), layout, isCategory);
+  const columns = findColumns(head, layout);
+  const { label, names, values: places } = columns;
+  const [first] = head.body;
+  const fit = fitRow([places.length], layout.inputs, rowName(first.place - head.above - 1, first.line));
+  const { rowShapes, width } = fit;
+  const reader = new CsvRowReader({ head, columns, fit, layout, delimiter, categories });
   const encoder = new LabelEncoder(layout.classes);
-  let row = 0;
+  const notes = spareColumnsNote(columns);
+  const empty = { count: 0, first: 0 };
+  let [rows, lastPlace] = [0, head.above];
 
-  function readRow({ cells, line }: CsvRecord, values: Float32Array, start: number): void {
-    if (cells.length > count) {
-      throw invalidData(
-        `${rowName(row, line)} has ${cells.length} cells, but the table has ${count} columns; make them agree.`,
-      );
-    }
-    for (let i = 0; i < width; i++) {
-      const cell = cells[columns[i]] ?? '';
-      const value = numbers.read(cell);
-      if (typeof value === 'number' && isUsable(value, integer[i] === 1)) {
-        values[start + i] = value;
-        continue;
-      }
-      const [name, place] = [rowName(row, line), `in column ${columns[i] + 1}`];
-      if (cell === '')
-        throw invalidData(`${name} has no value ${place} of ${count}; fill it in or remove the row.`);
-      if (typeof value === 'number' || value === 'text')
-        throw unusableValue(name, place, value === 'text' ? cell : value);
-      throw invalidData(`${name} has ${shown(cell)} ${place}, ${NUMBER_FAULTS[value]}.`);
-    }
-    row++;
-  }
-
-  // Files that were joined end to end repeat their header.
-  const isRow = (record: CsvRecord): boolean =>
-    !isComment(record) &&
-    !(header?.length === record.cells.length && header.every((name, i) => name === record.cells[i]));
   function* readGroup(group: readonly CsvRecord[]): Generator<Rows> {
-    const records = group.filter(isRow);
-    checkDataLimit('rows', row + records.length);
+    for (const { place } of group) {
+      if (place > lastPlace + 1) empty.first ||= lastPlace + 1 - head.above;
+      empty.count += place - lastPlace - 1;
+      lastPlace = place;
+    }
+    const records = group.filter((record) => reader.isRow(record));
+    rows += records.length;
+    checkDataLimit('rows', rows);
     for (let start = 0; start < records.length; start += batchRows(width)) {
       const batch = records.slice(start, start + batchRows(width));
       const values = new Float32Array(batch.length * width);
-      for (const [index, record] of batch.entries()) readRow(record, values, index * width);
-      if (label === undefined) yield { count: batch.length, values };
-      else yield { values, ...encoder.encode(batch.map(({ cells }) => cells[label])) };
+      for (const [index, record] of batch.entries()) reader.read(record, values, index * width);
+      const origins = batch.map(({ place }) => ({ row: place - head.above }));
+      const labels = label === undefined ? undefined : batch.map(({ cells }) => cells[label]);
+      const numbers = origins.map(({ row }) => row);
+      yield { count: batch.length, values, origins, ...(labels && encoder.encode(labels, numbers)) };
     }
   }
   async function* batches(): AsyncGenerator<Rows> {
-    yield* readGroup(body);
+    yield* readGroup(head.body);
     for await (const group of groups) yield* readGroup(group);
+    if (empty.count === 1) notes.push(`Row ${empty.first} is empty, and was passed over.`);
+    if (empty.count > 1)
+      notes.push(`${empty.count} empty rows were passed over, of which row ${empty.first} is the first.`);
+    notes.push(...categories.notes());
   }
-  return { rowShapes, width, batches: batches() };
+  const header = names && places.map((place) => names[place] ?? '');
+  return { rowShapes, width, header, batches: batches(), notes };
 }
 
 /** One label a line, or the column that a header calls the labels. */

@@ -10,6 +10,7 @@ import {
   unusableValue,
 } from './faults.ts';
 import { type Fit, fitRow, reorder } from './fit.ts';
+import { areTableRows, JsonTableReader } from './json-table.ts';
 import { isLabelName, LabelEncoder } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
 import type { RowLayout, Rows } from './rows.ts';
@@ -30,7 +31,7 @@ export interface JsonReader {
 
 /** The reader for rows like `first`. */
 export function jsonReaderFor(layout: RowLayout, first: unknown): JsonReader {
-  return new JsonRowReader(layout, first);
+  return areTableRows(layout, first) ? new JsonTableReader(layout, first) : new JsonRowReader(layout, first);
 }
 
 /** Rows from parsed JSON: each is flat, nested, or an object with a field for each input. */

@@ -22,7 +22,8 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   const list = isFields(first) ? first.inputs : first;
   const lone =
     first !== undefined &&
-    (!Array.isArray(list) || (isLoneRow(shapeOf(list), layout.inputs) && list.length > 1));
+    (!Array.isArray(list) ||
+      (isLoneRow(shapeOf(list), layout.inputs) && list.length > 1 && !isFields(list[0])));
   if (more || lone) return parsedRows(itemsOf(source, 'lines'), layout);
   if (opening === '[') return parsedRows(itemsOf(source, WHOLE_LIST), layout);
 

@@ -24,16 +24,17 @@ export class LabelEncoder {
   constructor(classes?: readonly string[]) {
     this.#classes = classes;
     this.#indices = new Map(classes?.map((name, index) => [name.normalize(), index]));
-    this.#namesOnly = classes?.some((name, index) => /^\d+$/.test(name) && Number(name) !== index) ?? false;
+    this.#namesOnly = classes?.some((name, index) => /^-?\d+$/.test(name) && Number(name) !== index) ?? false;
   }
 
-  /** Takes each row's label, or its array of them. */
-  encode(batch: readonly unknown[]): LabelBatch {
+  /** Takes each row's label, or its array of them. `numbers` are the rows', where empty ones were passed over. */
+  encode(batch: readonly unknown[], numbers?: readonly number[]): LabelBatch {
     const rows = batch.map((label): unknown[] => (Array.isArray(label) ? label : [label]));
     this.#form ??= { perRow: rows[0].length, oneHot: rows.every((row) => hotIndex(row) >= 0) };
     const { perRow, oneHot } = this.#form;
     const labels: number[] = [];
-    for (const row of rows) {
+    for (const [index, row] of rows.entries()) {
+      if (numbers) this.#rows = numbers[index] - 1;
       if (row.length !== perRow || perRow === 0 || (oneHot && hotIndex(row) < 0)) {
         throw invalidData(
           `${rowName(this.#rows)} has the labels [${shownList(row)}]; label every row, and all in the same way.`,
@@ -54,9 +55,9 @@ export class LabelEncoder {
     const number =
       truth >= 0
         ? truth
-        : /^\+?\d+([.,]0*)?(e\+?\d+)?$|^\d\.\d+e\+?\d+$/i.test(text)
+        : /^[-+]?\d+([.,]0*)?(e\+?\d+)?$|^-?\d\.\d+e\+?\d+$/i.test(text)
           ? Number(text.replace(',', '.'))
-          : -1;
+          : Number.NaN;
     const index = this.#namesOnly ? (this.#indices.get(String(number)) ?? -1) : number;
     if (Number.isInteger(index) && index >= 0 && index < (this.#classes?.length ?? 2 ** 31)) return index;
 

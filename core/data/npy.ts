@@ -4,6 +4,7 @@ import { isUsable, noRows, rowName, unusableValue } from './faults.ts';
 import { type Fit, fitRow, isLoneRow, offsetsOf, reorder } from './fit.ts';
 import { type LabelBatch, LabelEncoder } from './labels.ts';
 import { batchRows, checkDataLimit } from './limits.ts';
+import { cellDecoder } from './npy-cells.ts';
 import { decodeNumbers, decodeTexts, isText, type NpyHeader, readNpyHeader } from './npy-header.ts';
 import type { RowLayout } from './rows.ts';
 
@@ -23,10 +24,13 @@ export async function openInputArray(source: ByteSource, inputs: RowLayout['inpu
     header.shape.length === 0 || isLoneRow(header.shape, inputs) ? [1, ...header.shape] : header.shape;
   const readBytes = rowReader(source, header, shape);
   const fit = fitRow(shape.slice(1), inputs, rowName(0));
+  const columns = inputs.flatMap((input) => input.columns ?? []);
+  const decodeCells = columns.length > 0 ? cellDecoder(header, columns) : undefined;
   return {
     count: shape[0],
     fit,
     async read(start: number, count: number): Promise<Float32Array> {
+      if (decodeCells) return decodeCells(await readBytes(start, count), start);
       const exact = decodeNumbers(await readBytes(start, count), header);
       const values = exact instanceof Float32Array ? exact : new Float32Array(exact);
       const bad = firstUnusable(exact, values, fit);

@@ -6,7 +6,7 @@ declare module 'papaparse/papaparse.min.js' {
     meta: { cursor: number };
   }
   const Papa: {
-    unparse(rows: unknown[][], config: { newline: string; escapeFormulae: boolean }): string;
+    unparse(rows: unknown[][], config: { newline: string; escapeFormulae: boolean | RegExp }): string;
     Parser: new (config: {
       delimiter: string;
       newline: string;

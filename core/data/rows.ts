@@ -1,5 +1,6 @@
 import type { ImageSettings } from '../pictures/target.ts';
 import type { Ref } from '../store/store.ts';
+import type { Column } from '../tables/table.ts';
 import type { Shape } from '../tensor/tensor.ts';
 import type { Chunk } from './dataset.ts';
 
@@ -24,13 +25,21 @@ export interface Rows {
 /** What a reader must find in a file. */
 export interface RowLayout {
   /** `rowShape` leaves out the batch axis; −1 marks an axis whose length the data decides. */
-  readonly inputs: readonly { readonly name: string; readonly rowShape: Shape; readonly integer: boolean }[];
+  readonly inputs: readonly {
+    readonly name: string;
+    readonly rowShape: Shape;
+    readonly integer: boolean;
+    /** Its part of a table that is `mixed`. */
+    readonly columns?: readonly Column[];
+  }[];
   /** Lets labels be given by name. */
   readonly classes?: readonly string[];
   /** The CSV column or JSON field of the labels, by name or from 0. */
   readonly labelColumn?: string | number;
   /** Names a row's values in the model's order, so that a table or JSON object may have them in any. */
   readonly columns?: readonly string[];
+  /** What each of a row's values is. `mixed` when some are categories, may be missing, or are never read. */
+  readonly table?: { readonly columns: readonly Column[]; readonly mixed: boolean };
   /** How a picture becomes a row. */
   readonly image?: ImageSettings;
 }
@@ -41,6 +50,8 @@ export interface RowStream {
   readonly width: number;
   /** The number of rows, when the file states it. */
   readonly count?: number;
+  /** A table's name for each of a row's values. */
+  readonly header?: readonly string[];
   /** Can be read once. The caller may keep and change each batch. */
   readonly batches: AsyncIterable<Rows>;
   /** Sentences on what the reader passed over, complete once `batches` has ended. */

@@ -6,17 +6,20 @@ const PIECE_BYTES = 1 << 16;
 /** A file's text, in pieces, without its byte-order mark and with every line ending as `\n`. */
 export async function* textOf(source: ByteSource): AsyncGenerator<string> {
   const decode = decoderFor(await source.read(0, 64));
-  let afterReturn = false;
-  for (let offset = 0; offset < source.size; offset += PIECE_BYTES) {
-    const last = offset + PIECE_BYTES >= source.size;
-    let text = decode(await source.read(offset, PIECE_BYTES), last);
+  let returns = '';
+  // A body that is still arriving has no size, so a short read ends it.
+  for (let offset = 0, last = false; !last; offset += PIECE_BYTES) {
+    const bytes = await source.read(offset, PIECE_BYTES);
+    last = bytes.length < PIECE_BYTES || offset + PIECE_BYTES >= source.size;
+    let text = returns + decode(bytes, last);
     if (text.includes('\0')) {
       throw invalidData('The data is in no known format; send .npy, .npz, JSON, JSON Lines, CSV or TSV.');
     }
-    if (afterReturn && text.startsWith('\n')) text = text.slice(1);
-    afterReturn = text.endsWith('\r');
+    // The next piece may finish the line ending. Python's csv module writes \r\r\n on Windows.
+    returns = last ? '' : text.slice(-2).replace(/^.*[^\r]/s, '');
+    text = text.slice(0, text.length - returns.length).replace(/\r\r\n|\r\n?/g, '\n');
     // Files that were joined end to end have a mark at each seam, and DOS ends a file with Ctrl-Z.
-    text = text.replace(/\r\n?/g, '\n').replaceAll('\ufeff', '');
+    text = text.replaceAll('\ufeff', '');
     yield last && text.endsWith('\x1a') ? text.slice(0, -1) : text;
   }
 }

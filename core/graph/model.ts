@@ -1,5 +1,6 @@
 import type { Scoring } from '../decision/rule.ts';
 import type { Grid, QuantizedWeights } from '../grids/grid.ts';
+import type { Table } from '../tables/table.ts';
 import type { DataType, Shape } from '../tensor/tensor.ts';
 import type { Graph } from './graph.ts';
 
@@ -18,6 +19,10 @@ export interface Signature extends Scoring {
   readonly width: number;
   /** The value that decides, before any trailing Softmax or Sigmoid. Its last elements are the scores. */
   readonly logits: string;
+  /** The columns that users send, and how they become `inputs`. */
+  readonly table?: Table;
+  /** The file's own name for each class, unless the recipe gave others. */
+  readonly classes?: readonly string[];
 }
 
 /**

@@ -5,13 +5,14 @@ import type { Model } from '../graph/model.ts';
 import { Names } from '../graph/names.ts';
 import { specialize } from '../graph/specialize.ts';
 import type { Grid } from '../grids/grid.ts';
+import { tensorOf } from '../tensor/tensor.ts';
 import { fenced, writeLayer } from './export-layer.ts';
 import { writeGrid } from './forms/table.ts';
 import { irVersionFor } from './opsets.ts';
 import { placeGrids } from './placement.ts';
 import { encodePort } from './ports.ts';
 import { encodeModel, ML_DOMAIN, type Proto } from './proto.ts';
-import { decodeShell } from './shell.ts';
+import { decodeShell, shellParts } from './shell.ts';
 import { valueNamesOf } from './source.ts';
 import { workingType } from './tensors.ts';
 import { Writer } from './writer.ts';
@@ -22,7 +23,7 @@ const WEIGHTED = new Set(['Conv', 'ConvTranspose', 'Gemm']);
 export function exportOnnx(model: Model): Uint8Array {
   const { graph } = model;
   const shell = decodeShell(graph.metadata);
-  const wrapping = shell.graph.node;
+  const { front, wrapping, mlOpset, opset: leastOpset } = shellParts(shell);
   const reserved = [
     ...[...graph.inputs, ...graph.outputs].map((port) => port.name),
     ...valueNamesOf(shell.graph),
@@ -34,20 +35,27 @@ export function exportOnnx(model: Model): Uint8Array {
     writer = writeGraph({ ...model, activations }, reserved);
   }
 
+  writer.requireOpset(leastOpset);
   const { opset } = writer;
   const { nodes, initializers } = writer.finish();
   const nodeNames = new Names(nodes.map((node) => node.name ?? ''));
-  const usesMl = wrapping.some((node) => node.domain === ML_DOMAIN);
+  const named = (node: Proto.INodeProto): Proto.INodeProto => ({
+    ...node,
+    name: nodeNames.claim(node.name ?? ''),
+  });
   return encodeModel({
     ...shell,
     irVersion: irVersionFor(opset),
-    opsetImport: [{ domain: '', version: opset }, ...(usesMl ? [{ domain: ML_DOMAIN, version: 1 }] : [])],
+    opsetImport: [
+      { domain: '', version: opset },
+      ...(mlOpset ? [{ domain: ML_DOMAIN, version: mlOpset }] : []),
+    ],
     graph: {
       ...shell.graph,
       name: shell.graph.name || 'model',
-      node: [...nodes, ...wrapping.map((node) => ({ ...node, name: nodeNames.claim(node.name ?? '') }))],
+      node: [...front.map(named), ...nodes, ...wrapping.map(named)],
       initializer: [...initializers, ...shell.graph.initializer],
-      input: declared(graph.inputs, shell.graph.input),
+      input: front.length > 0 ? shell.graph.input : declared(graph.inputs, shell.graph.input),
       output: wrapping.length > 0 ? shell.graph.output : declared(graph.outputs, shell.graph.output),
     },
   });
@@ -86,7 +94,10 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
 
   for (const { name, type } of graph.inputs) {
     const to = workingType(type);
-    define(name, to === type ? name : writer.add(`${name}.float32`, 'Cast', [name], { to }));
+    const given = to === type ? name : writer.add(`${name}.float32`, 'Cast', [name], { to });
+    const scales = model.signature.table?.scales;
+    const factors = scales && writer.constant(`${name}.scales`, tensorOf('float32', [scales.length], scales));
+    define(name, factors ? writer.add(`${name}.scaled`, 'Mul', [given, factors]) : given);
   }
   for (const node of graph.nodes) {
     const input = grids.known.get(node.inputs[0]);

@@ -3,13 +3,17 @@ import type { Graph, Port } from '../graph/graph.ts';
 import { Names } from '../graph/names.ts';
 import { about, atNode } from '../graph/propagate.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
+import type { Table } from '../tables/table.ts';
+import { classNamesOf } from './class-names.ts';
 import { Conversion, type ImportContext } from './conversion.ts';
 import { Draft } from './draft.ts';
 import { ELEMENT_TYPES, STRING_CODE } from './element-types.ts';
 import { attachExternalData, externalTensors, locationOf } from './external.ts';
+import { isTextPort, splitFront } from './front/split.ts';
 import { sourceNodes } from './inline.ts';
 import { decodePort } from './ports.ts';
 import { decodeModel, integerOf, type Proto } from './proto.ts';
+import { checkEncoders, checkKindOfModel, FRONT_OPERATORS } from './refusals.ts';
 import { Shell } from './shell.ts';
 import { liveNodes, type SourceNode, valueNamesOf } from './source.ts';
 import { CONVERTERS, checkOperators } from './supported.ts';
@@ -20,11 +24,26 @@ export function externalLocations(bytes: Uint8Array): string[] {
   return [...new Set(externalTensors(decodeModel(bytes)).map(locationOf))];
 }
 
+/** A file as a classifier. */
+export interface Imported {
+  readonly graph: Graph;
+  /** Present when the file starts with a pipeline's front, which `graph` then leaves out. */
+  readonly table?: Table;
+  /** The file's own name for each class. */
+  readonly classes?: readonly string[];
+}
+
 /** Reads a float model of any supported opset into one canonical form, with its constants folded. */
-export function importOnnx(
+export function importOnnx(bytes: Uint8Array, externalData?: ReadonlyMap<string, Uint8Array>): Graph {
+  return importClassifier(bytes, externalData, { whole: true }).graph;
+}
+
+/** Unless it must stay `whole`, the graph starts behind whatever front can be run exactly. */
+export function importClassifier(
   bytes: Uint8Array,
   externalData: ReadonlyMap<string, Uint8Array> = new Map(),
-): Graph {
+  { whole = false } = {},
+): Imported {
   const model = decodeModel(bytes);
   const { graph } = model;
   const values = new Names(valueNamesOf(graph));
@@ -40,11 +59,16 @@ export function importOnnx(
     );
   }
   const given = new Set([...inputNames, ...initializers.keys()]);
-  const nodes = liveNodes(sourceNodes(model, bytes, values), given, outputNames);
-  checkOperators(nodes);
+  const all = liveNodes(sourceNodes(model, bytes, values), given, outputNames);
+  checkKindOfModel(all);
+  checkOperators(whole ? all : all.filter(({ op }) => !FRONT_OPERATORS.has(op)));
   attachExternalData(model, bytes.length, externalData);
 
-  const inputs = fed.map((info) => about(`The input "${info.name}"`, () => decodePort(info)));
+  const split = whole ? undefined : splitFront({ nodes: all, initializers, names: values }, fed, outputNames);
+  const nodes = split?.nodes ?? all;
+  checkEncoders(nodes, split ? [] : fed.filter(isTextPort));
+  const inputs =
+    split?.features ?? fed.map((info) => about(`The input "${info.name}"`, () => decodePort(info)));
   const draft = new Draft(inputs, nodes.some(({ op }) => op === 'If') ? [1, 2] : [1]);
   const shell = new Shell(draft);
   const read = new Set([...nodes.flatMap((node) => node.inputs), ...outputNames]);
@@ -64,7 +88,11 @@ export function importOnnx(
   const declared = numeric.map((info) => about(`The output "${info.name}"`, () => decodePort(info)));
   const wrapped = [...shell.reads.values()].filter(({ name }) => !outputNames.includes(name));
   const roundoff = computesInFloat16(inputs, nodes, graph.initializer) ? 2 ** -11 : 2 ** -24;
-  return draft.finish([...declared, ...wrapped], roundoff, shell.encode(model, graph, fed));
+  return {
+    graph: draft.finish([...declared, ...wrapped], roundoff, shell.encode(model, graph, fed, split?.front)),
+    table: split?.table,
+    classes: classNamesOf(nodes, initializers, outputNames),
+  };
 }
 
 function convert(node: SourceNode, context: ImportContext): void {

@@ -14,6 +14,11 @@ export function integerOf(value: unknown): number {
   return (unsigned ? high >>> 0 : high) * 2 ** 32 + (low >>> 0);
 }
 
+export function decodeTexts(texts: readonly Uint8Array[] | null | undefined): string[] {
+  const decoder = new TextDecoder();
+  return (texts ?? []).map((bytes) => decoder.decode(Uint8Array.from(bytes)));
+}
+
 export function checkModelBytes(byteCount: number): void {
   checkLimit(byteCount, LIMITS.modelBytes, 'The model has too many bytes', 'Send a smaller model.');
 }

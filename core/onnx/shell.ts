@@ -14,9 +14,22 @@ export const WRAPPING_OPERATORS: ReadonlySet<string> = new Set([
   ...[`${ML_DOMAIN}.ArrayFeatureExtractor`, ZIP_MAP],
 ]);
 
+/** The front of a pipeline, in a form that holds from `opset` on. */
+export interface FrontNodes {
+  readonly nodes: readonly SourceNode[];
+  readonly constants: readonly Proto.ITensorProto[];
+  readonly opset: number;
+}
+
+function encodeNode({ name, op, inputs, outputs, attributes }: Omit<SourceNode, 'opset'>): Proto.INodeProto {
+  const [opType, domain] = op.startsWith(ML_DOMAIN) ? [op.slice(ML_DOMAIN.length + 1), ML_DOMAIN] : [op];
+  const attribute = attributes.filter((candidate) => op !== 'Cast' || candidate.name === 'to');
+  return { name, opType, domain, input: [...inputs], output: [...outputs], attribute };
+}
+
 /**
- * All of a file but its arithmetic: its metadata, its declared ports, and the nodes that wrap its
- * results as strings or maps. It is kept as an ONNX model, which the export fills again.
+ * All of a file but what is quantized: its metadata, its declared ports, its pipeline's front, and
+ * the nodes that wrap its results as strings or maps. It is kept as an ONNX model, which the export fills again.
  */
 export class Shell {
   /** Values of the graph that the wrapping nodes read. */
@@ -50,7 +63,8 @@ export class Shell {
     return makesStrings || op === ZIP_MAP || inputs.some((input) => this.holds(input));
   }
 
-  add({ name, op, inputs, outputs, attributes }: Omit<SourceNode, 'opset'>): void {
+  add(node: Omit<SourceNode, 'opset'>): void {
+    const { op, inputs, outputs } = node;
     checkSupported(WRAPPING_OPERATORS.has(op), 'it computes on strings or maps');
     for (const input of inputs.filter((value) => value && !this.holds(value))) {
       const constant = this.#draft.constant(input);
@@ -59,21 +73,29 @@ export class Shell {
       else this.reads.set(input, { name: input, type });
     }
     for (const output of outputs) this.#values.add(output);
-    const [opType, domain] = op.startsWith(ML_DOMAIN) ? [op.slice(ML_DOMAIN.length + 1), ML_DOMAIN] : [op];
-    const attribute = attributes.filter((candidate) => op !== 'Cast' || candidate.name === 'to');
-    this.#nodes.push({ name, opType, domain, input: [...inputs], output: [...outputs], attribute });
+    this.#nodes.push(encodeNode(node));
   }
 
-  encode(model: Proto.ModelProto, graph: Proto.GraphProto, input: Proto.IValueInfoProto[]): Uint8Array {
+  encode(
+    model: Proto.ModelProto,
+    graph: Proto.GraphProto,
+    input: Proto.IValueInfoProto[],
+    front?: FrontNodes,
+  ): Uint8Array {
     const { producerName, producerVersion, domain, modelVersion, docString, metadataProps } = model;
     const described = { producerName, producerVersion, domain, modelVersion, docString, metadataProps };
     const body = {
       input,
       output: graph.output,
-      node: this.#nodes,
-      initializer: [...this.#constants.values()],
+      node: [...(front?.nodes.map(encodeNode) ?? []), ...this.#nodes],
+      initializer: [...(front?.constants ?? []), ...this.#constants.values()],
     };
-    return encodeModel({ ...described, graph: { name: graph.name, docString: graph.docString, ...body } });
+    const opsetImport = front && [{ domain: '', version: front.opset }];
+    return encodeModel({
+      ...described,
+      opsetImport,
+      graph: { name: graph.name, docString: graph.docString, ...body },
+    });
   }
 }
 
@@ -81,4 +103,30 @@ export class Shell {
 export function decodeShell(metadata: unknown): Proto.ModelProto & { graph: Proto.GraphProto } {
   const model = onnx.ModelProto.decode(metadata instanceof Uint8Array ? metadata : new Uint8Array());
   return Object.assign(model, { graph: onnx.GraphProto.create(model.graph ?? {}) });
+}
+
+/** A shell's nodes before and after the graph, and the oldest opsets that hold them; 0 where any does. */
+export function shellParts({ graph, opsetImport }: ReturnType<typeof decodeShell>): {
+  front: Proto.INodeProto[];
+  wrapping: Proto.INodeProto[];
+  opset: number;
+  mlOpset: number;
+} {
+  const given = new Set(['', ...[...graph.input, ...graph.initializer].map(({ name }) => name)]);
+  const front = graph.node.filter(({ input, output }) => {
+    const isFront = opsetImport.length > 0 && input?.every((value) => given.has(value));
+    if (isFront) for (const value of output ?? []) given.add(value);
+    return isFront;
+  });
+  const mlOpsetOf = ({ domain, opType, attribute }: Proto.INodeProto): number => {
+    if (domain !== ML_DOMAIN) return 0;
+    if (opType !== 'LabelEncoder') return 1;
+    return attribute?.some(({ name }) => name?.endsWith('_tensor')) ? 4 : 2;
+  };
+  return {
+    front,
+    wrapping: graph.node.filter((node) => !front.includes(node)),
+    opset: integerOf(opsetImport[0]?.version),
+    mlOpset: graph.node.reduce((newest, node) => Math.max(newest, mlOpsetOf(node)), 0),
+  };
 }

@@ -9,7 +9,7 @@ import { ruleOf } from '../decision/rule.ts';
 import { SurequantError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
 import { settingsOf } from './format-1.ts';
-import { preprocessorOf, rowLayoutOf } from './row-layout.ts';
+import { preparerOf, rowLayoutOf, sentWidthOf } from './row-layout.ts';
 import { type Member, VERSION_FORMAT, type Version } from './version.ts';
 
 export interface Classifier {
@@ -48,7 +48,8 @@ export function openVersion(version: Version, store: Store): Classifier {
   const members = version.members?.map((member, index) => (index === 0 ? rungs[0] : tierOf(member))) ?? [];
   const serving = rungs.filter((_, index) => version.rungs[index].serves);
   const ladder = policy === 'unchecked' ? serving : [...serving, float];
-  const preprocess = recipe.preprocessing && preprocessorOf(recipe, signature.inputs);
+  const prepare = preparerOf(signature, recipe);
+  const width = sentWidthOf(signature);
 
   const pinned = (precision: string): Tier[] => {
     const tier = tiers.find((candidate) => candidate.precision === precision);
@@ -90,7 +91,7 @@ export function openVersion(version: Version, store: Store): Classifier {
   );
 
   return {
-    layout: rowLayoutOf(signature.inputs, recipe),
+    layout: rowLayoutOf(signature, recipe),
     get bytes(): number {
       return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + (tier.scorer?.bytes ?? 0), 0);
     },
@@ -101,14 +102,13 @@ export function openVersion(version: Version, store: Store): Classifier {
       reachable(options).reduce((sum, { scorer }) => sum + (scorer?.rowWork ?? 0), 0),
     classify({ values, count, origins }: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
       try {
-        if (values.length !== count * signature.width) {
+        if (values.length !== count * width) {
           throw new SurequantError(
             'invalid_data',
-            `Each row must have ${signature.width} values; check the rows' shape.`,
+            `Each row must have ${width} values; check the rows' shape.`,
           );
         }
-        const prepared = preprocess ? values.slice() : values;
-        preprocess?.(prepared);
+        const prepared = prepare({ values, count, origins }, options.firstRow);
         const refinement = new Refinement(prepared, count, options, recipe.classes);
         const answers = answer(refinement, options);
         if (!origins && !options.explain) return answers;

@@ -1,29 +1,70 @@
 import { preprocessor } from '../data/preprocess.ts';
-import type { RowLayout } from '../data/rows.ts';
+import type { RowLayout, Rows } from '../data/rows.ts';
 import { SurequantError } from '../errors.ts';
-import type { RowInput } from '../graph/model.ts';
-import { isFloat } from '../tensor/tensor.ts';
+import type { Signature } from '../graph/model.ts';
+import { featureMaker } from '../tables/front.ts';
+import { isMixed, type SentInput, type Table } from '../tables/table.ts';
+import { sizeOf } from '../tensor/tensor.ts';
 import type { Recipe } from './recipe.ts';
 
-type Input = Pick<RowInput, 'name' | 'type' | 'rowShape'>;
-
-export function rowLayoutOf(
-  inputs: readonly Input[],
-  { classes, labelColumn, columns, image }: Recipe,
-): RowLayout {
-  const layout = inputs.map(({ name, type, rowShape }) => ({ name, rowShape, integer: !isFloat(type) }));
-  return { inputs: layout, classes, labelColumn, columns, image };
+/** The part of a signature that says what users send. */
+export interface Intake {
+  readonly inputs: readonly SentInput[];
+  readonly table?: Table;
+  readonly classes?: readonly string[];
 }
 
-export function preprocessorOf(
+/** The uploaded file's inputs. Behind a pipeline's front, a graph's own are its features. */
+export function sentInputsOf({ inputs, table }: Intake): SentInput[] {
+  return (table?.inputs ?? inputs).map(({ name, type, rowShape }) => ({ name, type, rowShape }));
+}
+
+/** The values in a row as users send it. */
+export function sentWidthOf({ width, table }: Pick<Signature, 'width' | 'table'>): number {
+  return table?.columns.length ?? width;
+}
+
+export function rowLayoutOf(intake: Intake, { classes, labelColumn, columns, image }: Recipe): RowLayout {
+  const described = intake.table?.columns;
+  const table = described && { columns: described, mixed: isMixed(described) };
+  let end = 0;
+  const inputs = sentInputsOf(intake).map(({ name, type, rowShape }) => {
+    end += sizeOf(rowShape);
+    const own = table?.mixed && { columns: table.columns.slice(end - sizeOf(rowShape), end) };
+    return { name, rowShape, integer: !type.startsWith('float'), ...own };
+  });
+  const names = described?.flatMap(({ name }) => name ?? []);
+  return {
+    inputs,
+    classes: classes ?? intake.classes,
+    labelColumn,
+    columns: names?.length ? names : columns,
+    image,
+    table,
+  };
+}
+
+/**
+ * Returns a function that gives the values which the graph takes, and leaves the rows unchanged.
+ * `before` counts the file's earlier rows, for a message.
+ */
+export function preparerOf(
+  intake: Intake,
   { preprocessing }: Recipe,
-  inputs: readonly Input[],
-): (values: Float32Array) => void {
-  if (preprocessing && (inputs.length > 1 || !isFloat(inputs[0].type))) {
+): (rows: Rows, before?: number) => Float32Array {
+  const inputs = sentInputsOf(intake);
+  if (preprocessing && (inputs.length > 1 || !inputs[0].type.startsWith('float'))) {
     throw new SurequantError(
       'invalid_recipe',
       'Preprocessing needs a model with one float input; leave it out and send prepared rows.',
     );
   }
-  return preprocessor(preprocessing, inputs[0].rowShape);
+  const preprocess = preprocessing && preprocessor(preprocessing, inputs[0].rowShape);
+  const { columns = [], front, scales } = intake.table ?? {};
+  const featuresOf = (front || scales) && featureMaker(columns.length, front, scales);
+  return ({ values, origins }, before = 0) => {
+    const preprocessed = preprocess ? values.slice() : values;
+    preprocess?.(preprocessed);
+    return featuresOf?.(preprocessed, (row) => origins?.[row].row ?? before + row + 1) ?? preprocessed;
+  };
 }

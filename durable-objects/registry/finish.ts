@@ -1,6 +1,7 @@
 import { required } from '../../core/errors.ts';
 import type { Promotion } from '../../core/pipeline/promotion/promotion.ts';
 import type { Decision } from '../../core/pipeline/promotion/verdict.ts';
+import { sentWidthOf } from '../../core/pipeline/row-layout.ts';
 import type { Sources, Version } from '../../core/pipeline/version.ts';
 import { keysIn, type Ref, type Store } from '../../core/store/store.ts';
 import { failureOf, isTransient } from '../failure.ts';
@@ -69,7 +70,7 @@ function addVersion(context: Context, job: JobRow, made: Made): void {
   context.query(
     'INSERT INTO versions (model, version, blob, sources, keys, width, schedule, view) VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
     ...[model.name, version, made.candidate.$blob, made.sourcesKey, JSON.stringify(made.keys)],
-    ...[signature.width, recipe.schedule ?? null, JSON.stringify(view)],
+    ...[sentWidthOf(signature), recipe.schedule ?? null, JSON.stringify(view)],
   );
   context.query('UPDATE models SET lastVersion = ? WHERE name = ?', version, model.name);
   context.query(

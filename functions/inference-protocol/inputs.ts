@@ -3,6 +3,7 @@ import { isLoneRow } from '../../core/data/fit.ts';
 import { parsedRows } from '../../core/data/json.ts';
 import { checkDataLimit } from '../../core/data/limits.ts';
 import type { RowStream } from '../../core/data/rows.ts';
+import { sentInputsOf } from '../../core/pipeline/row-layout.ts';
 import type { ByteSource } from '../../core/store/file.ts';
 import { isFloat, type Shape, sameShape, sizeOf } from '../../core/tensor/tensor.ts';
 import type { Served } from '../serving/versions.ts';
@@ -13,9 +14,9 @@ import { binaryTensor, type Elements, isNumeric, jsonTensor, type TensorReader }
 const GROUP_ELEMENTS = 1 << 15;
 
 export function inputMetadata({ version }: Served): TensorMetadata[] {
-  return version.signature.inputs.map(({ name, type, rowShape }) => ({
+  return sentInputsOf(version.signature).map(({ name, type, rowShape }) => ({
     name,
-    datatype: isFloat(type) ? 'FP32' : type.toUpperCase(),
+    datatype: type === 'string' ? 'BYTES' : isFloat(type) ? 'FP32' : type.toUpperCase(),
     shape: [-1, ...rowShape],
   }));
 }

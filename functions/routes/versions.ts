@@ -1,10 +1,25 @@
 import { z } from 'zod';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
+import { sentInputsOf } from '../../core/pipeline/row-layout.ts';
 import { rungOf } from '../../core/pipeline/version.ts';
 import { route } from '../http/route.ts';
 import { withPathVersion } from '../serving/versions.ts';
 
 export const VERSION_PATH = '/v1/models/:name/versions/:version';
+
+const columnSchema = z
+  .object({
+    name: z.string().optional(),
+    kind: z.enum(['number', 'integer', 'text']),
+    categories: z
+      .array(z.union([z.string(), z.number()]))
+      .readonly()
+      .optional(),
+    closed: z.boolean().optional().describe('A value outside the categories is refused'),
+    optional: z.boolean().optional().describe('The model fills a missing number'),
+    unused: z.boolean().optional().describe('The model never reads it'),
+  })
+  .meta({ id: 'Column' });
 
 export const versionRoutes = [
   route(
@@ -19,6 +34,12 @@ export const versionRoutes = [
         inputs: z.array(
           z.object({ name: z.string(), type: z.string(), rowShape: z.array(z.int()).readonly() }),
         ),
+        columns: z.array(columnSchema).readonly().optional().describe('Each value of a row, for a table'),
+        modelClasses: z
+          .array(z.string())
+          .readonly()
+          .optional()
+          .describe("The file's own names, when the recipe gave none"),
         precisions: z.array(z.string()),
         recipe: z.looseObject({}).describe('With its defaults filled in'),
       }),
@@ -26,7 +47,9 @@ export const versionRoutes = [
     (c) =>
       withPathVersion(c, ({ number, version }) => ({
         version: number,
-        inputs: version.signature.inputs.map(({ name, type, rowShape }) => ({ name, type, rowShape })),
+        inputs: sentInputsOf(version.signature),
+        columns: version.signature.table?.columns,
+        modelClasses: version.signature.classes,
         precisions: [...version.rungs.map(({ precision }) => precision), FLOAT_PRECISION],
         recipe: version.recipe,
       })),

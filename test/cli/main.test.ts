@@ -33,11 +33,11 @@ test('classify gives the float model’s classes as CSV, in which names stay tex
   const [header, ...lines] = (await run('classify out.sq -', rows.lists.join('\n'))).stdout
     .trim()
     .split('\n');
-  assert.equal(header, 'class,label,precision,guarantee');
+  assert.equal(header, 'class,label,precision,guarantee,row');
   const cells = [`"'=1+1"`, '"b,""c"""', 'd', 'e'];
   assert.deepEqual(
-    lines.map((line) => line.replace(/,(int8,proved|float32,float)$/, '')),
-    expected.map((index) => `${index},${cells[index]}`),
+    lines.map((line) => line.replace(/,(int8,proved|float32,float)/, '')),
+    expected.map((index, row) => `${index},${cells[index]},${row + 1}`),
   );
 });
 

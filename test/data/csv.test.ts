@@ -67,7 +67,7 @@ test('the recipe’s columns are found in any order, among any others', async ()
   assert.deepEqual(await readAll('c,note,y,a,class\n3,fine,2,1,0\n', layout), expected);
   assert.deepEqual(await readAll('[{"c":3,"y":2,"a":1,"label":0}]', layout), expected);
   assert.deepEqual((await readAll('1,2,3\n', layout)).values, [1, 2, 3]);
-  await assertRefused('a,b,c\n1,2,3\n', layout, /must have "y" exactly once/);
+  await assertRefused('a,b,c\n1,2,3\n', layout, /lacks the column "y"/);
   await assertRefused('a,y,c,a\n1,2,3,4\n', layout, /must have "a" exactly once/);
   await assertRefused('x,y,z,activity\n1,0,3,1\n', three, /"labelColumn"/);
 });
@@ -86,7 +86,7 @@ test('ambiguous and faulty tables are refused by row and cause', async () => {
   await assertRefused('a,b,label\n1,2,0\n', three, /headed "label"/);
   await assertRefused('1,2\n3,4\n', three, /Row 1 .* has 2 values/);
   await assertRefused('1,2\n1,2,3\n', three, /Row 1 .* has 2 values/);
-  await assertRefused(`a,b,c\n\n${bare}1,2\n`, three, /Row 3 \(line 5\) has no value in column 3/);
+  await assertRefused(`a,b,c\n\n${bare}1,2\n`, three, /Row 4 \(line 5\) has no value in column 3/);
   await assertRefused(`${bare}1,2,3,4\n`, three, /Row 3 .* has 4 cells/);
   await assertRefused(`1,,3\n${bare}`, three, /Row 1 .* no value in column 2/);
   await assertRefused(`nan,NaN,#N/A\n${bare}`, three, /Row 1 .* "nan" in column 1/);

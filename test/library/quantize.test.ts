@@ -24,7 +24,10 @@ test('lists, typed arrays and files all get the float model’s classes', async 
   );
   assert.ok(answers.some(({ guarantee }) => guarantee === 'proved'));
   assert.deepEqual(await quantized.classify(rows.lists.map((row) => Float32Array.from(row))), answers);
-  assert.deepEqual(await quantized.classify(new Blob([rows.lists.join('\n')])), answers);
+  assert.deepEqual(
+    await quantized.classify(new Blob([rows.lists.join('\n')])),
+    answers.map((answer, row) => ({ ...answer, row: row + 1 })),
+  );
   assert.deepEqual(await quantized.classify(new Uint8Array(rows.npy).buffer), answers);
   await assert.rejects(quantized.classify([[1, 2]]), { code: 'invalid_data' });
 });

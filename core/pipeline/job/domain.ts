@@ -5,15 +5,18 @@ import { SurequantError } from '../../errors.ts';
 import type { Signature } from '../../graph/model.ts';
 import type { Domain } from '../../rung-job.ts';
 import type { Store } from '../../store/store.ts';
+import { featureBox } from '../../tables/bounds.ts';
 import { Random } from '../../tensor/random.ts';
 import { isFloat, sizeOf } from '../../tensor/tensor.ts';
 import type { Recipe } from '../recipe.ts';
+import { sentInputsOf, sentWidthOf } from '../row-layout.ts';
 
 const SAMPLE_ROWS = 256;
 
-/** The recipe's box for each element of a row. A side is one number, one per channel or one per element. */
-export function domainOf({ domain }: Recipe, { width, inputs }: Signature): Domain | undefined {
+/** The recipe's box for each of the graph's inputs. A side is one number, one per channel or one per value that users send. */
+export function domainOf({ domain }: Recipe, signature: Signature): Domain | undefined {
   if (!domain) return undefined;
+  const [width, inputs] = [sentWidthOf(signature), sentInputsOf(signature)];
   const rowShape = inputs.length === 1 ? inputs[0].rowShape : [width];
   const [lower, upper] = [domain.lower, domain.upper].map((side) => {
     const list = [side].flat();
@@ -34,7 +37,7 @@ export function domainOf({ domain }: Recipe, { width, inputs }: Signature): Doma
       `The domain runs from ${lower[fault]} to ${upper[fault]} at value ${fault + 1}; give finite limits, the lower one first.`,
     );
   }
-  return { lower, upper };
+  return signature.table ? featureBox(signature.table, { lower, upper }) : { lower, upper };
 }
 
 /**

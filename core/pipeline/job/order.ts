@@ -78,12 +78,13 @@ function warningsOf(recipe: Recipe, model: Model, job: RungJob): string[] {
 
 /** Refuses bad input, cheapest checks first. `plan` gets the tasks that make rows, when the recipe distils them. */
 export async function readOrder(sources: Sources, store: Store, plan: Plan): Promise<Order> {
-  const recipe = parseRecipe(sources.recipe);
+  let recipe = parseRecipe(sources.recipe);
   const steps = stepsOf(recipe);
   const { effort, seed, ladder, distill } = recipe;
   const kind = CERTIFICATES[recipe.certificate];
   const model = await readModel(sources, recipe, store);
   const { signature } = model;
+  if (signature.classes) recipe = { ...recipe, classes: [...signature.classes] };
   const decision = ruleOf(signature).ranking;
   const graph = staticGraphOf(model);
   const box = domainOf(recipe, signature);
@@ -95,8 +96,9 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
     layers: layerSettings(graph, recipe, widths),
   }));
 
-  const given = await readDataset('calibration', sources, model, recipe, store);
-  const evaluation = await readDataset('evaluation', sources, model, recipe, store);
+  const notes: string[] = [];
+  const given = await readDataset('calibration', sources, model, recipe, store, { notes });
+  const evaluation = await readDataset('evaluation', sources, model, recipe, store, { notes });
   const { calibration, heldOut } = (await kind.holdOut?.(recipe, store, given, evaluation)) ?? {
     calibration: given,
   };
@@ -120,6 +122,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const peakBytes = modelBytes + Math.max(...stepBytes, kind.peakBytes?.(recipe, model) ?? 0);
   const warnings = [
     ...warningsOf(recipe, model, jobs[0]),
+    ...notes,
     ...(await reviewRule(model, recipe, given ?? evaluation, store)),
   ];
   return {

@@ -8,31 +8,34 @@ import { classCountOf } from '../../graph/signature.ts';
 import { openFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
 import type { Recipe } from '../recipe.ts';
-import { preprocessorOf, rowLayoutOf } from '../row-layout.ts';
+import { preparerOf, rowLayoutOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
 
-/** Checks, preprocesses and stores one of the job's data files. */
+/** Checks and stores one of the job's data files, prepared for the graph unless `asSent`. `notes` gets the reader's. */
 export async function readDataset(
   part: 'calibration' | 'evaluation',
   sources: Sources,
   { signature }: Pick<Model, 'signature'>,
   recipe: Recipe,
   store: Store,
+  { asSent, notes }: { asSent?: boolean; notes?: string[] } = {},
 ): Promise<Dataset | undefined> {
   const file = sources[part];
   if (!file) return undefined;
   // Labels sent apart belong to the evaluation rows, or to the only rows that there are.
   const labels = part === 'evaluation' || !sources.evaluation ? sources.labels : undefined;
-  const preprocess = preprocessorOf(recipe, signature.inputs);
+  const prepare = preparerOf(signature, recipe);
+  const layout = rowLayoutOf(signature, recipe);
   const classes = classCountOf(signature);
 
   async function* checked(batches: AsyncIterable<Rows>): AsyncGenerator<Rows> {
     let before = 0;
-    for await (const rows of batches) {
-      preprocess(rows.values);
+    for await (const sent of batches) {
+      const rows = asSent ? sent : { ...sent, values: prepare(sent, before) };
       const rowOf = (index: number, length: number): number =>
         before + Math.floor((index * rows.count) / length) + 1;
-      const overflow = recipe.preprocessing ? rows.values.findIndex((value) => !Number.isFinite(value)) : -1;
+      const overflow =
+        recipe.preprocessing && !asSent ? rows.values.findIndex((value) => !Number.isFinite(value)) : -1;
       if (overflow >= 0) {
         throw new SurequantError(
           'invalid_data',
@@ -52,11 +55,14 @@ export async function readDataset(
   }
 
   return inDataFile(part, async () => {
-    const { batches, width } = await readRows(openFile(store, file), rowLayoutOf(signature.inputs, recipe));
+    const stream = await readRows(openFile(store, file), layout);
+    const { batches } = stream;
     const rows = labels
-      ? withLabels(batches, await streamLabels(openFile(store, labels), recipe.classes))
+      ? withLabels(batches, await streamLabels(openFile(store, labels), layout.classes))
       : batches;
-    return storeDataset(store, checked(rows), width);
+    const dataset = await storeDataset(store, checked(rows), asSent ? stream.width : signature.width);
+    notes?.push(...(stream.notes ?? []).map((note) => `In the ${part} data: ${note}`));
+    return dataset;
   });
 }
 

@@ -7,6 +7,7 @@ import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
 import { readDataset } from '../job/read-dataset.ts';
+import { sentWidthOf } from '../row-layout.ts';
 import type { Sources, Version } from '../version.ts';
 
 const HELD_OUT_SHARE = 1 / 4;
@@ -43,13 +44,19 @@ async function readRaw(
   store: Store,
 ): Promise<Dataset | undefined> {
   try {
-    return await readDataset(part, sources, current, { ...current.recipe, preprocessing: undefined }, store);
+    return await readDataset(part, sources, current, current.recipe, store, { asSent: true });
   } catch (cause) {
     if (!(cause instanceof SurequantError) || cause.code !== 'invalid_data') throw cause;
     const error =
       'The current version cannot read the new data, so the two cannot be compared; submit a job instead.';
     throw new SurequantError('not_applicable', error, { cause });
   }
+}
+
+/** The candidate keeps the columns' names, whatever order or format its calibration file has. */
+function withColumnsOf({ signature }: Version, sources: Sources): Sources {
+  const columns = signature.table?.columns.flatMap(({ name }) => name ?? []);
+  return columns?.length ? { ...sources, recipe: { columns, ...(sources.recipe as object) } } : sources;
 }
 
 /** Sets a random part of the rows aside, and writes the rest as a calibration file. */
@@ -79,10 +86,10 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
   kind: 'promotion/hold-out',
   async step(inputs, { store }) {
     const current = await store.load(inputs.current);
-    const sources = await store.load(inputs.sources);
+    const sources = withColumnsOf(current, await store.load(inputs.sources));
     const evaluation = await readRaw('evaluation', sources, current, store);
     const rows = inputs.sample && (await store.load(inputs.sample));
-    const sample = rows ? await storeDataset(store, [rows], current.signature.width) : inputs.live;
+    const sample = rows ? await storeDataset(store, [rows], sentWidthOf(current.signature)) : inputs.live;
     const whole = [evaluation, inputs.calibrateOnSample ? undefined : sample].flatMap((data) => data ?? []);
 
     let divisible = inputs.calibrateOnSample ? sample : undefined;

@@ -28,7 +28,9 @@ export function classifyContract(server) {
       [rows.lists.join('\n'), 'text/csv'],
       [lines, 'application/x-ndjson'],
     ]) {
-      assert.deepEqual((await server.call('POST', PATH, body, { 'Content-Type': type })).results, results);
+      const numbered =
+        type === 'text/csv' ? results.map((answer, row) => ({ ...answer, row: row + 1 })) : results;
+      assert.deepEqual((await server.call('POST', PATH, body, { 'Content-Type': type })).results, numbered);
     }
   });
 
