@@ -49,7 +49,7 @@ export function sameShape(a: Shape, b: Shape): boolean {
   return a.length === b.length && a.every((extent, axis) => extent === b[axis]);
 }
 
-export function isFloat(type: DataType): boolean {
+export function isFloat(type: DataType | 'string'): boolean {
   return type.startsWith('float');
 }
 
