@@ -1,8 +1,9 @@
 import { npyHeader } from '../core/data/write.ts';
-import { type Classifier, openVersion } from '../core/pipeline/open.ts';
+import { openVersion } from '../core/pipeline/open.ts';
 import { rowLayoutOf, sentInputsOf } from '../core/pipeline/row-layout.ts';
 import { bytesOf, concatBytes } from '../core/store/bytes.ts';
 import { Store } from '../core/store/store.ts';
+import { type AuditedClassifier, withAudit } from '../library/audit.ts';
 import { unpackBundle } from '../library/bundle.ts';
 import type { ModelInput, Recipe, Report } from '../library/index.ts';
 import { openInput } from './files.ts';
@@ -11,7 +12,7 @@ import { clientFor } from './options.ts';
 export const MODEL_HELP = 'a bundle from "quantize --bundle"; with --url, NAME or NAME@VERSION';
 
 /** A quantized model, in a file or on a deployment. */
-export interface Served extends Pick<Classifier, 'layout' | 'classify'> {
+export interface Served extends Pick<AuditedClassifier, 'layout' | 'classify' | 'audit'> {
   readonly version?: number;
   readonly inputs: readonly ModelInput[];
   readonly recipe: Recipe;
@@ -26,11 +27,12 @@ export async function openServed(model: string, url?: string): Promise<Served> {
 
 export async function openLocal(file: Blob): Promise<Served> {
   const { version, blobs } = await unpackBundle(new Uint8Array(await file.arrayBuffer()));
-  const { layout, classify } = openVersion(version, new Store(blobs));
+  const { layout, classify, audit } = withAudit(version, openVersion(version, new Store(blobs)));
   const { signature, recipe, report } = version;
   return {
     layout,
     classify,
+    audit,
     inputs: sentInputsOf(signature),
     modelClasses: signature.classes,
     recipe,

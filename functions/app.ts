@@ -9,6 +9,7 @@ import { openApiDocument } from './http/openapi.ts';
 import { type Bindings, type Route, route } from './http/route.ts';
 import { JSON_LENGTH_HEADER } from './inference-protocol/messages.ts';
 import { inferenceProtocolRoutes } from './inference-protocol/routes.ts';
+import { auditRoutes } from './routes/audit.ts';
 import { certificateRoutes } from './routes/certificate.ts';
 import { classifyRoutes } from './routes/classify.ts';
 import { consoleRoutes } from './routes/console.ts';
@@ -28,6 +29,7 @@ const ROUTES: readonly Route[] = [
   ...classifyRoutes,
   ...modelRoutes,
   ...versionRoutes,
+  ...auditRoutes,
   ...certificateRoutes,
   previewRoute,
   ...runRoutes,

@@ -6,10 +6,12 @@ import type { Report } from '../core/pipeline/report/report.ts';
 import type { Column } from '../core/tables/table.ts';
 import type {
   AnswerCount,
+  AuditView,
   JobView,
   ModelSummary,
   ModelView,
   RunView,
+  TokenView,
 } from '../durable-objects/registry/views.ts';
 import { sleep } from '../durable-objects/retry.ts';
 import { blobOf, type FileContent, isFileContent } from './files.ts';
@@ -103,10 +105,13 @@ export class SurequantClient {
     return this.#http.json(modelPath(name));
   }
 
-  /** Rolls back or forward, sets the schedule, or opts in to sampling live inputs. */
+  /**
+   * Rolls back or forward, sets the schedule, or opts in to sampling live inputs. With the model's
+   * `revision`, it is a conflict if another change has come first.
+   */
   changeModel(
     name: string,
-    change: { currentVersion?: number; schedule?: string | null; sampleRows?: number },
+    change: { currentVersion?: number; schedule?: string | null; sampleRows?: number; revision?: string },
   ): Promise<ModelView> {
     return this.#http.json(modelPath(name), { method: 'PATCH', body: jsonBody(change) });
   }
@@ -126,12 +131,40 @@ export class SurequantClient {
     await this.#http.bytes(modelPath(name), { method: 'DELETE' });
   }
 
+  /** Deletes the live inputs kept so far. */
+  async deleteSample(name: string): Promise<void> {
+    await this.#http.bytes(`${modelPath(name)}/sample`, { method: 'DELETE' });
+  }
+
+  /** Makes a token that can only classify with these models. Its `token` is shown this once. */
+  createToken(grant: { models: readonly string[]; name?: string }): Promise<TokenView & { token: string }> {
+    return this.#http.json('/v1/tokens', { method: 'POST', body: jsonBody(grant) });
+  }
+
+  async listTokens(query: { model?: string } = {}): Promise<TokenView[]> {
+    return (await this.#http.json<{ tokens: TokenView[] }>(`/v1/tokens${search(query)}`)).tokens;
+  }
+
+  async revokeToken(id: string): Promise<void> {
+    await this.#http.bytes(`/v1/tokens/${encodeURIComponent(id)}`, { method: 'DELETE' });
+  }
+
   getVersion(name: string, { version }: AtVersion = {}): Promise<VersionDescription> {
     return this.#http.json(versionPath(name, version));
   }
 
   getReport(name: string, { version }: AtVersion = {}): Promise<Report> {
     return this.#http.json(`${versionPath(name, version)}/report`);
+  }
+
+  /** How many of a version's statistical answers were checked, and how many can have differed from float's. */
+  getAudit(name: string, { version }: AtVersion = {}): Promise<AuditView> {
+    return this.#http.json(`${versionPath(name, version)}/audit`);
+  }
+
+  /** Lets a version that its audit has suspended answer from its rungs again. */
+  liftSuspension(name: string, { version }: AtVersion = {}): Promise<AuditView> {
+    return this.#http.json(`${versionPath(name, version)}/suspension`, { method: 'DELETE' });
   }
 
   /** The first rows of a version's evaluation data, if it has any. */

@@ -1,13 +1,15 @@
+import type { AuditBound } from '../core/certify/audit/bound.ts';
 import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import { readRows, rowsFromJson } from '../core/data/read.ts';
 import { certificateFileOf } from '../core/pipeline/certificates/certificate-file.ts';
-import { type Classifier, openVersion } from '../core/pipeline/open.ts';
+import { openVersion } from '../core/pipeline/open.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
 import { sentInputsOf } from '../core/pipeline/row-layout.ts';
 import { rungOf } from '../core/pipeline/version.ts';
 import { Store } from '../core/store/store.ts';
 import type { Column, SentInput } from '../core/tables/table.ts';
+import { type AuditedClassifier, withAudit } from './audit.ts';
 import { classifyBatches } from './batches.ts';
 import { type Bundle, packBundle, unpackBundle } from './bundle.ts';
 import { type EvaluateOptions, type Evaluation, evaluate } from './evaluate.ts';
@@ -31,17 +33,22 @@ export class QuantizedModel {
   readonly report: Report;
   readonly #bundle: Bundle;
   readonly #store: Store;
-  readonly #classifier: Classifier;
+  readonly #classifier: AuditedClassifier;
 
   constructor(bundle: Bundle) {
     const { version, blobs } = bundle;
     this.#bundle = bundle;
     this.#store = new Store(blobs);
-    this.#classifier = openVersion(version, this.#store);
+    this.#classifier = withAudit(version, openVersion(version, this.#store));
     this.inputs = sentInputsOf(version.signature);
     this.columns = version.signature.table?.columns;
     this.recipe = version.recipe;
     this.report = version.report;
+  }
+
+  /** With a statistical certificate: how many answers float has checked so far, and how many can have been wrong. */
+  get audit(): AuditBound | undefined {
+    return this.#classifier.audit?.();
   }
 
   /** Answers a list of rows, or a data file's, each at the lowest precision that can vouch for its class. */

@@ -5,6 +5,7 @@ import { readRows } from '../../core/data/read.ts';
 import { classifyBatches } from '../../library/batches.ts';
 import { sourceOfFile } from '../../library/files.ts';
 import type { Answer, ClassifyOptions } from '../../library/index.ts';
+import { printAudit } from '../audit.ts';
 import { checkOutput, openData, writeAtomically } from '../files.ts';
 import { interruptible } from '../interrupt.ts';
 import { type CommonOptions, withCommonOptions } from '../options.ts';
@@ -52,10 +53,11 @@ async function classify(
       yield batch;
     }
     for (const note of [withdrawn ?? [], notes].flat()) console.error(printable(note));
+    if (!json) printAudit(served.audit?.());
   }
   const text = (signal?: AbortSignal): AsyncIterable<string> =>
     json || options.explain
-      ? asJson(answers(signal), served.version)
+      ? asJson(answers(signal), served)
       : asCsv(answers(signal), served, options.ensemble);
   if (output !== undefined) {
     return interruptible('Interrupted; nothing was written.', (signal) =>
@@ -66,13 +68,13 @@ async function classify(
 }
 
 /** The shape of the deployment's reply, written batch by batch. */
-async function* asJson(batches: AsyncIterable<Answer[]>, version?: number): AsyncGenerator<string> {
+async function* asJson(batches: AsyncIterable<Answer[]>, { version, audit }: Served): AsyncGenerator<string> {
   let before = `{${version === undefined ? '' : `"version":${version},`}"results":[\n`;
   for await (const answers of batches) {
     yield before + answers.map((answer) => JSON.stringify(answer)).join(',\n');
     before = ',\n';
   }
-  yield '\n]}\n';
+  yield `\n]${audit ? `,"audit":${JSON.stringify(audit())}` : ''}}\n`;
 }
 
 type Field = Exclude<keyof Answer, 'attempts' | 'decision'>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { globalOptionsSchema } from '../certify/global/settings.ts';
-import { promiseSchema } from '../certify/statistical/threshold.ts';
+import { promiseSchema } from '../certify/statistical/promise.ts';
 import { SurequantError } from '../errors.ts';
 import { RANGE_ESTIMATORS } from '../grids/ranges.ts';
 import { METHODS, PASSES } from '../methods/table.ts';

@@ -24,6 +24,8 @@ export interface Sources {
   readonly labels?: StoredFile;
   /** Not yet validated. */
   readonly recipe?: unknown;
+  /** Set by a scheduled run: which of the model's runs it is, and whether it calibrates on live inputs. */
+  readonly run?: { readonly number: number; readonly calibration?: 'live' | 'drifted' };
 }
 
 export interface Rung {

@@ -81,6 +81,23 @@ export const answerCountSchema = z.object({
   count: z.int(),
 });
 
+export const auditSchema = z
+  .object({
+    unchecked: z.int().describe('Statistical answers that were given as they were'),
+    checked: z.int().describe('Those that float answered instead'),
+    caught: z.int().describe('Those of the checked on which float differed'),
+    wrongAtMost: z.int().describe('No more of the unchecked answers differed from float'),
+    confidence: z.number(),
+    suspended: z.boolean().describe('Float answers everything, since the promised rate no longer holds'),
+    suspendedAt: time.optional(),
+    rate: z
+      .number()
+      .optional()
+      .describe('What is promised; absent for a version with no statistical answers'),
+    share: z.number().optional().describe('The chance that an answer is checked'),
+  })
+  .meta({ id: 'Audit' });
+
 export const tokenSchema = z
   .object({ id: z.string(), name: z.string(), models: z.array(z.string()), createdAt: time })
   .meta({ id: 'Token' });
@@ -91,4 +108,5 @@ export type RunView = z.infer<typeof runSchema>;
 export type ModelSummary = z.infer<typeof modelSummarySchema>;
 export type ModelView = z.infer<typeof modelSchema>;
 export type AnswerCount = z.infer<typeof answerCountSchema>;
+export type AuditView = z.infer<typeof auditSchema>;
 export type TokenView = z.infer<typeof tokenSchema>;

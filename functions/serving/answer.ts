@@ -7,7 +7,7 @@ import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';
 import { free } from './arriving-body.ts';
-import { noteUsage } from './usage.ts';
+import { classifyServed } from './usage.ts';
 import type { Served } from './versions.ts';
 
 export const MAX_ROWS = 20_000;
@@ -108,9 +108,8 @@ export async function answerRows(
     for (const rows of chunksOf(batch, Math.ceil(SLICE_WORK / rowWork))) {
       await admission.spend(rows.count * rowWork);
       const start = performance.now();
-      const found = await classifier.classify(rows, options);
+      const found = await classifyServed(env, served, rows, options);
       milliseconds += performance.now() - start;
-      noteUsage(env, served, rows, found);
       const added = found.reduce((sum, answer) => sum + bytesOf(answer), 0);
       admission.hold(added);
       bytes += added;

@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { rowsNeeded, toleratedDisagreements } from '../../core/certify/statistical/binomial.ts';
+import { drawDistinct } from '../../core/certify/statistical/distinct.ts';
 import { fitThresholds } from '../../core/certify/statistical/threshold.ts';
+import { storeDataset } from '../../core/data/dataset.ts';
+import { MemoryBlobs, Store } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { npyOf } from '../support/corpus.ts';
 import { runJob } from '../support/job.ts';
@@ -64,7 +67,11 @@ test('a ladder keeps its rate on fresh rows, and never says proved', async () =>
 
 test('too few held-out rows are refused with the number needed; rows that calibrate do not count', async () => {
   const job = (parts) =>
-    runJob({ model: tinyNetwork('dense', 5), recipe: { certificate: 'statistical' }, ...parts });
+    runJob({
+      model: tinyNetwork('dense', 5),
+      recipe: { certificate: 'statistical', statistical: { rate: 0.01 } },
+      ...parts,
+    });
   const calibration = fileOf(1, 600);
   for (const parts of [
     {},
@@ -78,4 +85,68 @@ test('too few held-out rows are refused with the number needed; rows that calibr
     (await job({ calibration, evaluation: fileOf(2, 459) })).report.rungs[0].statistical.rows,
     459,
   );
+});
+
+const fitted = async (parts, statistical?) => {
+  const recipe = { method: 'nearest', ladder: [8], certificate: 'statistical', statistical };
+  const { report } = await runJob({ model: tinyNetwork('dense', 5), recipe, ...parts });
+  return { ...report.rungs[0].statistical, warnings: report.warnings.join(' ') };
+};
+
+test('with no rate asked for, few rows state a weaker one, and calibration rows are warned of', async () => {
+  const halved = await fitted({ calibration: fileOf(1, 200) });
+  // 1 − 0.01^(1/100) = 0.045007
+  assert.deepEqual([halved.rows, halved.rate, halved.audit, halved.disagreements], [100, 0.0451, 0.02, 0]);
+  assert.match(halved.warnings, /trained on.*"evaluation".*4\.51%/);
+  const evaluated = await fitted({ calibration: fileOf(1, 200), evaluation: fileOf(2, 500) });
+  assert.deepEqual([evaluated.rows, evaluated.rate, evaluated.warnings], [500, 0.01, '']);
+  await assert.rejects(fitted({}), { code: 'invalid_data', message: /needs 459/ });
+});
+
+test('repeats count once, and rows that also calibrate not at all, in any order', async () => {
+  const repeated = (values, times) =>
+    Float32Array.from({ length: times * values.length }, (_, i) => values[i % values.length]);
+  const file = (...parts) => {
+    const values = Float32Array.from(parts.flatMap((part) => [...part]));
+    return npyOf(values, [values.length / 2, 2]);
+  };
+  const [seen, unseen] = [rowsOf(1, 100), rowsOf(2, 60)];
+  const evaluated = await fitted({ calibration: file(seen), evaluation: file(repeated(unseen, 20), seen) });
+  assert.equal(evaluated.rows, 60);
+  assert.match(evaluated.warnings, /repeats/);
+  assert.equal((await fitted({ calibration: file(repeated(seen, 20)) })).rows, 50);
+  await assert.rejects(fitted({ calibration: file(repeated(seen, 20)) }, { rate: 0.01 }), {
+    message: /50 distinct/,
+  });
+});
+
+test('rows are drawn evenly from the whole of a sorted file', async () => {
+  const store = new Store(new MemoryBlobs());
+  const count = 50_000;
+  const data = await storeDataset(
+    store,
+    [{ count, values: Float32Array.from({ length: count }, (_, row) => row >> 1) }],
+    1,
+  );
+  const places = [...(await drawDistinct(store, data, 0, 2000)).values()];
+  assert.equal(new Set(places.map((place) => place >> 1)).size, 2000);
+  for (let fifth = 0; fifth < 5; fifth++) {
+    const found = places.filter((place) => Math.floor((5 * place) / count) === fifth).length;
+    assert.ok(Math.abs(found - 400) < 60, `${found} rows from fifth ${fifth}`);
+  }
+});
+
+test('the cautious threshold is four times the error of the smallest quarter of margins', () => {
+  const random = new Random(3);
+  const margins = Float32Array.from({ length: 8000 }, () => random.between(-8, 8));
+  const noisy = margins.map((margin) => margin + (Math.abs(margin) < 4 ? 0.1 : 0.3) * random.normal());
+  const outcomesOf = (signed) => ({
+    classes: Int32Array.from(signed, (x) => x > 0),
+    leads: signed.map(Math.abs),
+    bits: 8,
+  });
+  const fit = (cautious) =>
+    fitThresholds(outcomesOf(margins), [outcomesOf(noisy)], { rate: 0.01, confidence: 0.99, cautious })[0];
+  assert.ok(Math.abs(fit(true).threshold - 0.4) < 0.02 && fit(true).disagreements === 0);
+  assert.ok(fit(false).threshold < 0.1 && fit(false).disagreements > 20);
 });

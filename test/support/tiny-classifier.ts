@@ -60,3 +60,8 @@ export function longJob(seed = 1) {
 export async function exportInProcess(parts) {
   return Buffer.from((await runJob(parts)).onnx);
 }
+
+/** A quick job with a statistical certificate. Rows of a far larger deviation saturate its rung. */
+export function auditedJob(statistical = {}) {
+  return { ...tinyJob(1, { certificate: 'statistical', statistical }), evaluation: tinyRows(9, 1200).npy };
+}

@@ -3,6 +3,11 @@ export function rowsNeeded(rate: number, confidence: number): number {
   return Math.ceil(Math.log1p(-confidence) / Math.log1p(-rate));
 }
 
+/** The lowest rate that `rows` with no disagreement support, rounded up to a hundredth of a percent. */
+export function rateSupportedBy(rows: number, confidence: number): number {
+  return (Math.floor(-1e4 * Math.expm1(Math.log1p(-confidence) / rows)) + 1) / 1e4;
+}
+
 /**
  * The most disagreements among `rows` that still reject a true rate of `rate` or more: the largest k with
  * P(Binomial(rows, rate) ≤ k) ≤ 1 − confidence. −1 when even none would not.

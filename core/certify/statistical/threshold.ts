@@ -1,24 +1,10 @@
-import { z } from 'zod';
-import { SurequantError } from '../../errors.ts';
-import { rowsNeeded, thresholdOver, toleratedDisagreements } from './binomial.ts';
+import { thresholdOver, toleratedDisagreements } from './binomial.ts';
+import type { RatePromise } from './promise.ts';
 
-/** The recipe's `statistical` field. */
-export const promiseSchema = z.strictObject({
-  rate: z
-    .number()
-    .gt(0)
-    .lt(1)
-    .default(0.01)
-    .describe('The most of all rows that may be answered unlike float'),
-  confidence: z
-    .number()
-    .gt(0)
-    .lt(1)
-    .default(0.99)
-    .describe('The chance that the held-out rows did not mislead'),
-});
-
-export type RatePromise = z.infer<typeof promiseSchema>;
+/** The cautious threshold is this many times the typical error of a small margin. */
+const CAUTION = 4;
+/** Errors grow with margins, and only the rows of small margin can flip. */
+const CLOSEST_SHARE = 1 / 4;
 
 /** A rung answers when its margin exceeds `threshold`. The promise is the whole ladder's, not one rung's. */
 export interface StatisticalCertificate extends RatePromise {
@@ -35,35 +21,46 @@ interface Outcomes {
   readonly leads: Float32Array;
 }
 
-export function checkHeldOutRows(rows: number, { rate, confidence }: RatePromise): void {
-  if (toleratedDisagreements(rows, rate, confidence) >= 0) return;
-  const needed = Math.max(rows + 1, rowsNeeded(rate, confidence));
-  throw new SurequantError(
-    'invalid_data',
-    `Promising a disagreement rate of ${rate} at confidence ${confidence} needs ${needed} held-out rows, and there are ${rows}; send ${needed} evaluation rows or about ${2 * needed} calibration rows, or raise "statistical.rate".`,
-  );
+const keysOf = ({ outcomes, classes }: Outcomes): Float64Array | Int32Array => outcomes ?? classes;
+
+/**
+ * The root mean square, over the rows that the rung finds closest, of its margin less float's margin for
+ * the same outcome. Where float decides otherwise, that margin is taken as the negative of float's own.
+ */
+function marginError(float: Outcomes, rung: Outcomes): number {
+  const [wanted, given] = [keysOf(float), keysOf(rung)];
+  const usable = [...rung.leads.keys()].filter((row) => Number.isFinite(rung.leads[row] + float.leads[row]));
+  const closest = usable
+    .sort((a, b) => rung.leads[a] - rung.leads[b])
+    .slice(0, Math.ceil(CLOSEST_SHARE * usable.length));
+  const errorAt = (row: number): number =>
+    rung.leads[row] - (given[row] === wanted[row] ? 1 : -1) * float.leads[row];
+  return Math.sqrt(closest.reduce((sum, row) => sum + errorAt(row) ** 2, 0) / Math.max(1, closest.length));
 }
 
 /**
- * One certificate for each rung. The thresholds keep fixed ratios, halving with each added bit, so that a
- * single number is fitted. A row counts against it if any rung would answer it wrongly, which covers every
- * order that the rungs may be tried in.
+ * One certificate for each rung. The tested thresholds keep fixed ratios, halving with each added bit, so
+ * that a single number is fitted. A row counts against it if any rung would answer it wrongly, which covers
+ * every order that the rungs may be tried in. Caution only raises a threshold, so the promise still holds.
  */
 export function fitThresholds(
   float: Outcomes,
   rungs: readonly (Outcomes & { readonly bits: number })[],
   promise: RatePromise,
 ): StatisticalCertificate[] {
-  const rows = float.classes.length;
-  const scores = Array.from(float.outcomes ?? float.classes, (wanted, row) =>
-    Math.max(
-      0,
-      ...rungs.map(({ classes, outcomes, leads, bits }) =>
-        (outcomes ?? classes)[row] === wanted ? 0 : leads[row] * 2 ** bits,
-      ),
-    ),
+  const wanted = keysOf(float);
+  const rows = wanted.length;
+  const wrongMargin = (rung: Outcomes, row: number): number =>
+    keysOf(rung)[row] === wanted[row] ? 0 : rung.leads[row] || 0;
+  const scores = Array.from(wanted, (_, row) =>
+    Math.max(...rungs.map((rung) => wrongMargin(rung, row) * 2 ** rung.bits)),
   ).filter((score) => score > 0);
   const level = thresholdOver(scores, toleratedDisagreements(rows, promise.rate, promise.confidence));
-  const disagreements = scores.filter((score) => score > level).length;
-  return rungs.map(({ bits }) => ({ ...promise, threshold: level / 2 ** bits, rows, disagreements }));
+  const thresholds = rungs.map((rung) =>
+    Math.max(level / 2 ** rung.bits, promise.cautious ? CAUTION * marginError(float, rung) : 0),
+  );
+  const disagreements = wanted.filter((_, row) =>
+    rungs.some((rung, index) => wrongMargin(rung, row) > thresholds[index]),
+  ).length;
+  return thresholds.map((threshold) => ({ ...promise, threshold, rows, disagreements }));
 }

@@ -11,7 +11,7 @@ import type { AnyTask } from '../../tasks/task.ts';
 import type { Measurement } from '../job/measure.ts';
 import type { Recipe } from '../recipe.ts';
 import type { RungReport } from '../report/report.ts';
-import type { Policy } from '../version.ts';
+import type { Policy, Sources } from '../version.ts';
 
 /** The rungs to certify, lowest first. */
 export interface CertificateOrder {
@@ -21,6 +21,13 @@ export interface CertificateOrder {
   readonly scope: Scope | Unprovable;
   /** What `holdOut` kept from the rungs. */
   readonly heldOut?: Dataset;
+  readonly run?: Sources['run'];
+}
+
+export interface HeldOutRows {
+  readonly calibration?: Dataset;
+  readonly heldOut?: Dataset;
+  readonly warnings?: readonly string[];
 }
 
 /** One value of the recipe's `certificate`: how to plan it and report on it. `certify/open.ts` opens what it stores. */
@@ -31,13 +38,16 @@ export interface CertificateKind {
   scope(model: Model, recipe: Recipe): Scope | Unprovable;
   /** The range estimator that suits it, when the recipe names none. */
   clipping?(recipe: Recipe, graph: Graph): Recipe['clipping'];
+  /** Whether wider rungs are worth making although it gives no proof. */
+  triesSeveral?(recipe: Recipe): boolean;
   /** Keeps rows of its own away from the methods. */
   holdOut?(
     recipe: Recipe,
     store: Store,
     calibration: Dataset | undefined,
     evaluation: Dataset | undefined,
-  ): Promise<{ calibration?: Dataset; heldOut?: Dataset }>;
+    run: Sources['run'],
+  ): Promise<HeldOutRows>;
   /** The most memory that its tasks add to a step. */
   peakBytes?(recipe: Recipe, model: Model): number;
   /** Plans the float model's ranges over the domain, for range estimators to use. */

@@ -91,7 +91,10 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const clipping = clippingOf(recipe) ?? kind.clipping?.(recipe, graph);
   if (distill) checkDistillable(model);
   const scope = kind.scope(model, recipe);
-  const rungs = rungWidths(recipe, isQuick(recipe) && !('reason' in scope)).map((widths) => ({
+  const rungs = rungWidths(
+    recipe,
+    isQuick(recipe) && (kind.triesSeveral?.(recipe) ?? !('reason' in scope)),
+  ).map((widths) => ({
     ...widths,
     layers: layerSettings(graph, recipe, widths),
   }));
@@ -99,9 +102,8 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const notes: string[] = [];
   const given = await readDataset('calibration', sources, model, recipe, store, { notes });
   const evaluation = await readDataset('evaluation', sources, model, recipe, store, { notes });
-  const { calibration, heldOut } = (await kind.holdOut?.(recipe, store, given, evaluation)) ?? {
-    calibration: given,
-  };
+  const split = await kind.holdOut?.(recipe, store, given, evaluation, sources.run);
+  const { calibration, heldOut } = split ?? { calibration: given };
   const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
   const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
   const [reference, domain] = [await store.save(model), box && (await store.save(box))];
@@ -137,6 +139,6 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
     heldOut,
     weights,
     peakBytes,
-    warnings,
+    warnings: [...warnings, ...(split?.warnings ?? [])],
   };
 }

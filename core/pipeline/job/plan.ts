@@ -44,7 +44,7 @@ export async function planJob(sources: Sources, store: Store): Promise<PlannedJo
   const uncertified = !heldOut && 'reason' in scope ? scope.reason : undefined;
 
   const typicalRows = calibration ?? lowest.domainSamples;
-  const tuningRows = chooses && !uncertified ? (lowest.heldOut ?? typicalRows) : undefined;
+  const tuningRows = chooses && !uncertified ? (heldOut ?? lowest.heldOut ?? typicalRows) : undefined;
   const [reported, tuning, typical] = [evaluation ?? calibration, tuningRows, typicalRows].map(
     (data) => data && sliceDataset(data, 0, MAX_MEASURED_ROWS),
   );
@@ -77,7 +77,7 @@ export async function planJob(sources: Sources, store: Store): Promise<PlannedJo
     finish(job, model, kind.plan(plan, { recipe, jobs: [job], models: [model], scope: within })[0]);
 
   const models = jobs.map((job) => planMethod(plan, order, job));
-  const certificates = kind.plan(plan, { recipe, jobs, models, scope, heldOut });
+  const certificates = kind.plan(plan, { recipe, jobs, models, scope, heldOut, run: sources.run });
   const rungs = jobs.map((job, i) => finish(job, models[i], certificates[i]));
   const members = [
     ...planRoundings(plan, recipe, lowest, models[0]).map((model) => prove(lowest, model)),

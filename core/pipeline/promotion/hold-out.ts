@@ -86,13 +86,16 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
   kind: 'promotion/hold-out',
   async step(inputs, { store }) {
     const current = await store.load(inputs.current);
-    const sources = withColumnsOf(current, await store.load(inputs.sources));
+    const { number = 1, drifted, calibrateOnSample } = inputs;
+    const isLive = calibrateOnSample && (inputs.live ?? inputs.sample) !== undefined;
+    const run: Sources['run'] = { number, calibration: isLive ? (drifted ? 'drifted' : 'live') : undefined };
+    const sources = { ...withColumnsOf(current, await store.load(inputs.sources)), run };
     const evaluation = await readRaw('evaluation', sources, current, store);
     const rows = inputs.sample && (await store.load(inputs.sample));
     const sample = rows ? await storeDataset(store, [rows], sentWidthOf(current.signature)) : inputs.live;
-    const whole = [evaluation, inputs.calibrateOnSample ? undefined : sample].flatMap((data) => data ?? []);
+    const whole = [evaluation, calibrateOnSample ? undefined : sample].flatMap((data) => data ?? []);
 
-    let divisible = inputs.calibrateOnSample ? sample : undefined;
+    let divisible = calibrateOnSample ? sample : undefined;
     if (!evaluation && !sample) divisible = await readRaw('calibration', sources, current, store);
     if (!divisible || divisible.count * HELD_OUT_SHARE < 1) return { result: { sources, datasets: whole } };
     const { heldOut, calibration } = await split(store, divisible);

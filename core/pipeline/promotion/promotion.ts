@@ -2,9 +2,11 @@ import type { Answer } from '../../classify/answer.ts';
 import { FLOAT_PRECISION } from '../../classify/refine.ts';
 import { labelOf, loadChunk } from '../../data/dataset.ts';
 import type { Rows } from '../../data/rows.ts';
+import { sameOutcome } from '../../decision/outcome.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import { type AnyTask, STEP_WORK, type Task, type TaskSpec } from '../../tasks/task.ts';
+import { auditTermsOf } from '../audited.ts';
 import { planJob } from '../job/plan.ts';
 import { openVersion } from '../open.ts';
 import type { Version } from '../version.ts';
@@ -47,7 +49,7 @@ function count(tally: Tally, version: Version, rows: Rows, answers: Answer[], fl
   for (const [row, answer] of answers.entries()) {
     tally.rows++;
     tally.correct += Number(answer.class === labelOf(rows, row));
-    tally.agreeing += Number(answer.class === floats[row].class);
+    tally.agreeing += Number(sameOutcome(answer, floats[row]));
     tally.provedAtLowestRung += Number(
       answer.guarantee === 'proved' && answer.precision === version.rungs[0].precision,
     );
@@ -90,6 +92,7 @@ const standingTask: Task<
         agreement: last.agreeing / last.rows,
         provedAtLowestRung: last.provedAtLowestRung / last.rows,
         meanBits: last.bits / last.rows,
+        promisedRate: auditTermsOf(version)?.rate,
       },
     };
   },
@@ -102,9 +105,12 @@ const decideTask: Task<
   kind: 'promotion/decide',
   async step({ candidate, heldOut, standings }, { store }) {
     const [before, after] = await Promise.all(standings.map((standing) => store.load(standing)));
-    const rows = (await store.load(heldOut)).datasets.reduce((sum, dataset) => sum + dataset.count, 0);
+    const { datasets, sources } = await store.load(heldOut);
+    const drifted = sources.run?.calibration === 'drifted';
+    const rows = datasets.reduce((sum, dataset) => sum + dataset.count, 0);
     const reason = 'There are no rows to compare it on; send evaluation data, or make it current by hand.';
-    const decision = before && after ? compareStandings(before, after, rows) : { promoted: false, reason };
+    const decision =
+      before && after ? compareStandings(before, after, rows, drifted) : { promoted: false, reason };
     return { result: { candidate, decision } };
   },
 };
