@@ -10,7 +10,7 @@ import { openStatistical } from './statistical/open.ts';
 export function openChecks(certificate: Certificate, rung: Model, decider: Decider): Check[] {
   return [
     certificate.perInput && new Verifier(certificate.perInput, decider, rung),
-    certificate.global && openGlobal(certificate.global, decider),
+    certificate.global && openGlobal(certificate.global, decider, rung),
     certificate.statistical && openStatistical(certificate.statistical, decider),
   ].filter((check) => check !== undefined);
 }

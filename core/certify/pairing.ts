@@ -2,20 +2,16 @@ import { channelLinksOf, rescaleGraph } from '../graph/channel-links.ts';
 import type { Node } from '../graph/graph.ts';
 import { type Layer, layerOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
-import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
-import { type Stage, stagesOf } from '../graph/stages.ts';
-import { keepOnly } from '../graph/wiring.ts';
-import type { IntegerGrid } from '../grids/grid.ts';
+import type { Stage } from '../graph/stages.ts';
+import type { IntegerGrid, IntegerWeights } from '../grids/grid.ts';
+import { scaleIndexer } from '../grids/integer.ts';
 import { dequantize, integerTerms } from '../grids/weights.ts';
 import { termsOf } from '../runtime/terms.ts';
 import { sameShape } from '../tensor/tensor.ts';
-import { ROUNDOFF } from './rounding.ts';
+import { referenceStages, scoringGraph, type Unprovable } from './reference.ts';
 
-/** Why no proof can be given, as a sentence for the report. */
-export interface Unprovable {
-  readonly reason: string;
-}
+export type { Unprovable };
 
 /** A layer as the rung computes it. */
 export interface RungLayer {
@@ -37,48 +33,23 @@ export interface Pairing {
   readonly grids: ReadonlyMap<string, IntegerGrid>;
 }
 
-/** Within these, nothing that a finite bound covers can overflow float32 in the reference. */
-const LARGEST_PARAMETER = 2 ** 40;
+/** With the limit on parameters, this keeps all that a finite bound covers from overflowing in the reference. */
 const LARGEST_CHANNEL_SCALE = 2 ** 24;
+/** The kernels hold a code, less its zero point, in 16 bits. */
+const LARGEST_CODE = 2 ** 15 - 1;
 
-function scoringGraph(model: Pick<Model, 'graph' | 'signature'>): StaticGraph {
-  return keepOnly(staticGraphOf(model), [model.signature.logits]);
+function gridFits({ scale, zeroPoint, min, max }: IntegerGrid): boolean {
+  const isNormal = (x: number): boolean => x >= 2 ** -126 && Math.fround(x) < Number.POSITIVE_INFINITY;
+  const fits = (code: number): boolean => Number.isInteger(code) && Math.abs(code) <= LARGEST_CODE;
+  return (
+    isNormal(scale) && isNormal(1 / scale) && min <= max && fits(min - zeroPoint) && fits(max - zeroPoint)
+  );
 }
 
-/** The reference as stages, unless something in it rules out every proof. */
-export function referenceStages(
-  reference: Pick<Model, 'graph' | 'signature'>,
-  decision: 'argmax' | 'argmin',
-): { graph: StaticGraph; stages: Stage[] } | Unprovable {
-  const { head } = reference.signature;
-  if (reference.graph.roundoff > ROUNDOFF) {
-    return { reason: 'The model computes in float16, whose own rounding is as large as a rung’s.' };
-  }
-  if (decision === 'argmin' && (head === 'softmax' || head === 'log-softmax')) {
-    return {
-      reason: 'The smallest outputs of a Softmax can round to the same value, so no order is certain.',
-    };
-  }
-  const graph = scoringGraph(reference);
-  if (graph.inputs.some((port) => port.type !== 'float32')) {
-    return { reason: 'The model takes integer inputs, which the bounds do not cover.' };
-  }
-  const stages: Stage[] = [];
-  for (const node of graph.nodes) {
-    const own = stagesOf(graph, node);
-    if (!own) return { reason: `No error bound is known for node "${node.name}" (${node.op}).` };
-    stages.push(...own);
-  }
-  const isTame = (values: Float32Array): boolean =>
-    values.every((value) => Math.abs(value) < LARGEST_PARAMETER);
-  const wild = stages.find(
-    (stage) =>
-      stage.kind === 'linear' &&
-      ![stage.offsetMagnitude, ...stage.terms.map(({ map }) => map.weights)].every(isTame),
-  );
-  return wild
-    ? { reason: `The parameters behind "${wild.output}" are so large that float32 may overflow.` }
-    : { graph, stages };
+function codesFit(weights: IntegerWeights): boolean {
+  const { codes, zeroPoints } = weights;
+  const groupOf = scaleIndexer(weights);
+  return codes.every((code, index) => Math.abs(code - (zeroPoints?.[groupOf(index)] ?? 0)) <= LARGEST_CODE);
 }
 
 /**
@@ -118,6 +89,10 @@ export function pairRung(reference: Model, rung: Model, decision: 'argmax' | 'ar
     if (grid?.kind === 'integer') grids.set(value, grid);
     else if (grid) return { reason: 'Proofs cover integer and float32 activations only.' };
   }
+
+  const integers = [...rung.weights.values()].flatMap((weights) => integerTerms(weights) ?? []);
+  if (![...grids.values()].every(gridFits) || !integers.every(codesFit))
+    return { reason: 'The rung has codes or scales that do not fit the kernels’ types.' };
 
   // The grid that a value is certain to reach the kernels on.
   const held = new Map(grids);

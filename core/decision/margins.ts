@@ -110,7 +110,8 @@ export class Margins {
 
   /** Takes note of one margin. False ends the walk. */
   #note(margin: number, bound: number): boolean {
-    const limit = Number.isNaN(margin - bound) ? Number.POSITIVE_INFINITY : bound;
+    const limit =
+      Number.isNaN(margin - bound) || margin === Number.POSITIVE_INFINITY ? Number.POSITIVE_INFINITY : bound;
     if (this.#lazy) return margin > limit;
     if (!(margin - limit > this.#margin - this.#bound) && this.#bound < Number.POSITIVE_INFINITY) {
       this.#margin = Number.isNaN(margin) ? 0 : margin;

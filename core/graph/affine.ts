@@ -1,5 +1,6 @@
 import type { Shape } from '../tensor/tensor.ts';
 import type { FoldedNormalization, Graph, Node } from './graph.ts';
+import { isTame } from './tame.ts';
 
 /** A node seen as `factor · x + offset`, with constants that broadcast against x. */
 export interface Affine {
@@ -49,7 +50,16 @@ function normalizationAffine(node: Node, graph: Graph, rank: number): Affine | u
   const epsilon = Math.fround(Number(node.attributes.epsilon ?? 1e-5));
   const deviation = Float64Array.from(variance, (value) => Math.sqrt(value + epsilon));
   const factor = deviation.map((value, channel) => scale[channel] / value);
-  if (!factor.every(Number.isFinite)) return undefined;
+  // Runtimes apply the scale and the deviation in either order, and a negative variance would cancel against ε.
+  if (
+    !isTame(
+      scale,
+      mean,
+      deviation.map((value) => 1 / value),
+    ) ||
+    variance.some((value) => value < 0)
+  )
+    return undefined;
   return {
     input: node.inputs[0],
     shape: [factor.length, ...Array<number>(rank - 2).fill(1)],

@@ -2,6 +2,7 @@ import { required, SurequantError } from '../errors.ts';
 import { floatTensor, sizeOf, type Tensor } from '../tensor/tensor.ts';
 import type { Graph, Node } from './graph.ts';
 import type { StaticGraph } from './specialize.ts';
+import { isTame, LARGEST_GROWTH } from './tame.ts';
 import { namerFor } from './wiring.ts';
 
 /** Shared weights are copied for each use, so a small file can ask for a great many. */
@@ -91,6 +92,7 @@ function parametersOf({ op, inputs, attributes }: Node, graph: Graph): Found | u
   if (op !== 'Gemm' || !b || (c && sizeOf(c.shape.slice(0, -1)) > 1)) return undefined;
 
   const [alpha, beta] = [Number(attributes.alpha ?? 1), Number(attributes.beta ?? 1)];
+  if (alpha !== 1 && !(Math.abs(alpha) <= LARGEST_GROWTH && isTame(b.data))) return undefined;
   const { shape, data } = attributes.transB ? b : transposed(b);
   return {
     input: inputs[0],

@@ -3,6 +3,7 @@ import { type Affine, affineOf } from './affine.ts';
 import type { Graph, Node } from './graph.ts';
 import { channelAxisOf, type Layer, layersOf, withLayers } from './layer.ts';
 import type { StaticGraph } from './specialize.ts';
+import { isTame, LARGEST_GROWTH } from './tame.ts';
 import { Wiring } from './wiring.ts';
 
 /** Folds the BatchNormalization and per-channel arithmetic that follow each layer into it. */
@@ -13,12 +14,17 @@ export function foldIntoLayers(graph: Graph, shapes: StaticGraph): Graph {
 
   for (let layer of layersOf(graph)) {
     const rank = layer.kind === 'conv' ? layer.weight.shape.length : Number(layer.attributes.rank);
+    /** The most that the folded factors multiply any value on the way by. */
+    let growth = 1;
     for (let next = wiring.soleReader(layer.output); next; next = wiring.soleReader(layer.output)) {
       const keepsRank = shapes.types.get(next.outputs[0])?.shape.length === rank;
       const affine = keepsRank ? affineOf(next, graph, rank) : undefined;
       if (!affine || !variesByChannelOnly(affine.shape, layer, rank)) break;
       const folded = fold(layer, affine);
-      if (![folded.weight.data, folded.bias].every((values) => values.every(Number.isFinite))) break;
+      growth =
+        Math.max(growth, 1) * affine.factor.reduce((most, factor) => Math.max(most, Math.abs(factor)), 0);
+      const parameters = [layer, folded].flatMap(({ weight, origin }) => [weight.data, origin.biasMagnitude]);
+      if (growth > LARGEST_GROWTH || !isTame(...parameters)) break;
       layer = { ...folded, output: next.outputs[0] };
       absorbed.add(next);
     }

@@ -53,6 +53,8 @@ export interface Graph {
   readonly outputs: readonly Port[];
   /** The widest unit roundoff of the uploaded arithmetic: 2⁻²⁴ unless some of it was float16. */
   readonly roundoff: number;
+  /** Constants that the file computes, with the float32 roundings by which runtimes can differ on them. */
+  readonly computedConstants?: ReadonlyMap<string, number>;
   /** What the file said besides its arithmetic, kept for the export. Only `onnx/` reads it. */
   readonly metadata?: unknown;
 }

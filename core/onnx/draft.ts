@@ -1,4 +1,5 @@
 import { SurequantError } from '../errors.ts';
+import { ConstantErrors } from '../graph/constant-errors.ts';
 import type { Graph, Node, Port } from '../graph/graph.ts';
 import { Names } from '../graph/names.ts';
 import { checkArity, Propagation } from '../graph/propagate.ts';
@@ -39,6 +40,7 @@ function tryNode(trial: Propagation, node: Node): void {
 export class Draft {
   /** True when only the batch is symbolic, so that every other extent of the trial run is real. */
   readonly knowsExtents: boolean;
+  readonly constantErrors = new ConstantErrors();
   readonly #inputs: readonly Port[];
   readonly #nodes: Node[] = [];
   readonly #producers = new Map<string, Node>();
@@ -114,6 +116,7 @@ export class Draft {
     const node = { name, op, inputs, outputs, attributes };
     if (inputs.every((input) => !input || this.constant(input))) {
       this.#constants.visit(node);
+      this.constantErrors.record(node, (value) => this.#constants.constant(value));
       for (const output of outputs) {
         const tensor = this.constant(output);
         if (tensor) this.define(output, tensor);
@@ -147,9 +150,10 @@ export class Draft {
       outputs: node.outputs.map(rename),
     }));
     const graph = { nodes: named, constants, inputs: this.#inputs, outputs, roundoff, metadata };
-    return keepOnly(
+    const kept = keepOnly(
       graph,
       outputs.map((port) => port.name),
     );
+    return { ...kept, ...this.constantErrors.summary(kept.constants) };
   }
 }

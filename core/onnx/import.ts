@@ -70,6 +70,7 @@ export function importClassifier(
   const inputs =
     split?.features ?? fed.map((info) => about(`The input "${info.name}"`, () => decodePort(info)));
   const draft = new Draft(inputs, nodes.some(({ op }) => op === 'If') ? [1, 2] : [1]);
+  draft.constantErrors.wide = holdsFloat64(nodes, graph.initializer);
   const shell = new Shell(draft);
   const read = new Set([...nodes.flatMap((node) => node.inputs), ...outputNames]);
   for (const [name, tensor] of initializers) {
@@ -130,6 +131,16 @@ function portNames(ports: readonly Proto.IValueInfoProto[], kind: string): strin
 function declaredRanks(ports: readonly Proto.IValueInfoProto[]): Map<string, number> {
   return new Map(
     ports.map(({ name, type }) => [name ?? '', type?.tensorType?.shape?.dim?.length ?? Number.NaN]),
+  );
+}
+
+function holdsFloat64(nodes: readonly SourceNode[], initializers: readonly Proto.ITensorProto[]): boolean {
+  const { code } = ELEMENT_TYPES.float64;
+  const isWide = ({ name, i, t }: Proto.IAttributeProto): boolean =>
+    t?.dataType === code || (name === 'to' && integerOf(i) === code);
+  return (
+    initializers.some(({ dataType }) => dataType === code) ||
+    nodes.some((node) => node.attributes.some(isWide))
   );
 }
 

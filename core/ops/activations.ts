@@ -32,6 +32,7 @@ function exponentialLinear(alpha: number, gamma: number): Pointwise {
     value: (x) => gamma * (x < 0 ? alpha * Math.expm1(x) : x),
     derivative: (x) => gamma * (x < 0 ? alpha * Math.exp(x) : 1),
     slope: spanning(0, gamma, gamma * alpha),
+    amplitude: Math.max(1, Math.abs(gamma * alpha)),
   };
 }
 
@@ -70,6 +71,7 @@ export const ACTIVATIONS: Record<string, Operator> = {
     value: (x) => (x < 0 ? alpha * Math.expm1(x / alpha) : x),
     derivative: (x) => (x < 0 ? Math.exp(x / alpha) : 1),
     slope: alpha > 0 ? [0, 1] : undefined,
+    amplitude: Math.max(1, Math.abs(alpha)),
   })),
   Clip,
   Elu: parametric({ alpha: 1 }, ({ alpha }) => exponentialLinear(alpha, 1)),

@@ -24,6 +24,8 @@ export interface Pointwise {
   derivative(x: number): number;
   /** Bounds every difference quotient. Absent when none is finite; then no proof passes through. */
   readonly slope?: readonly [lower: number, upper: number];
+  /** When above 1, the factor by which the function magnifies the error of an exponential inside it. */
+  readonly amplitude?: number;
   /** Set when the function is exactly `min(max(x, lower), upper)`, which kernels fuse. */
   readonly clamp?: readonly [lower: number, upper: number];
   /** True when f(a·x) = a·f(x) for every a > 0, so that channel scales pass through. */

@@ -8,7 +8,7 @@ import { decisionReport } from '../decision/describe.ts';
 import { ruleOf } from '../decision/rule.ts';
 import { SurequantError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
-import { settingsOf } from './format-1.ts';
+import { type Review, reviewFormat1, settingsOf } from './format-1.ts';
 import { preparerOf, rowLayoutOf, sentWidthOf } from './row-layout.ts';
 import { type Member, VERSION_FORMAT, type Version } from './version.ts';
 
@@ -34,14 +34,26 @@ export function openVersion(version: Version, store: Store): Classifier {
   }
   const { recipe, signature } = version;
   const { policy, ranking } = settingsOf(version);
+  /** Undefined until a version in format 1 has been reviewed, which comes before any answer. */
+  let review: Review | undefined = version.format > 1 || policy === 'unchecked' ? {} : undefined;
+  const reviewOnce = async (): Promise<void> => {
+    review ??= reviewFormat1(version, await store.load(version.reference));
+  };
   const float: Tier = {
     precision: FLOAT_PRECISION,
-    load: async () => new Scorer(await store.load(version.reference), ranking),
+    async load(): Promise<Scorer> {
+      const model = await store.load(version.reference);
+      return new Scorer({ ...model, signature: review?.signature ?? model.signature }, ranking);
+    },
   };
   const tierOf = ({ model, certificate, ...facts }: Member): MemberTier => ({
     ...facts,
     load: async () =>
-      new Scorer(await store.load(model), ranking, certificate && (await store.load(certificate))),
+      new Scorer(
+        await store.load(model),
+        ranking,
+        certificate && !review?.withdrawn ? await store.load(certificate) : undefined,
+      ),
   });
   const rungs = version.rungs.map(tierOf);
   const tiers = [...rungs, float];
@@ -75,32 +87,40 @@ export function openVersion(version: Version, store: Store): Classifier {
       );
     }
     if (precision !== undefined) return pinned(precision);
+    if (review?.withdrawn) return [float];
     return ensemble ? members : ladder;
   };
 
   const answer = (refinement: Refinement, options: ClassifyOptions): Promise<Answer[]> => {
     const reached = reachable(options);
-    if (options.ensemble) return refineByEnsemble(refinement, reached);
+    if (options.ensemble && !review?.withdrawn) return refineByEnsemble(refinement, reached);
     if (options.stream !== undefined) return refineStream(refinement, reached, options.stream);
     return (policy === 'skipping' ? refineWithSkipping : refine)(refinement, reached);
   };
-  const decision = decisionReport(
-    { ...signature, rule: ruleOf(signature, ranking) },
-    recipe.classes,
-    version.modelHashes?.sha256,
-  );
+  /** What every answer to a request gets besides its own outcome. */
+  const remarksOf = ({ explain }: ClassifyOptions): Partial<Answer> | undefined => {
+    const withdrawn = review?.withdrawn;
+    if (!explain) return withdrawn === undefined ? undefined : { withdrawn };
+    const scoring = review?.signature ?? signature;
+    const rule = ruleOf(scoring, ranking);
+    const decision = decisionReport({ ...scoring, rule }, recipe.classes, version.modelHashes?.sha256);
+    return { decision, ...(withdrawn && { withdrawn }) };
+  };
 
-  return {
+  const classifier: Classifier = {
     layout: rowLayoutOf(signature, recipe),
     get bytes(): number {
       return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + (tier.scorer?.bytes ?? 0), 0);
     },
     async load(options = {}): Promise<void> {
+      await reviewOnce();
       for (const tier of reachable(options)) if (!tier.scorer) await scorerOf(tier);
     },
     rowWork: (options = {}) =>
       reachable(options).reduce((sum, { scorer }) => sum + (scorer?.rowWork ?? 0), 0),
-    classify({ values, count, origins }: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
+    classify(rows: Rows, options: ClassifyOptions = {}): Promise<Answer[]> {
+      const { values, count, origins } = rows;
+      if (!review) return reviewOnce().then(() => classifier.classify(rows, options));
       try {
         if (values.length !== count * width) {
           throw new SurequantError(
@@ -111,12 +131,13 @@ export function openVersion(version: Version, store: Store): Classifier {
         const prepared = prepare({ values, count, origins }, options.firstRow);
         const refinement = new Refinement(prepared, count, options, recipe.classes);
         const answers = answer(refinement, options);
-        if (!origins && !options.explain) return answers;
-        const explained = options.explain && { decision };
-        return answers.then((all) => all.map((each, row) => ({ ...each, ...explained, ...origins?.[row] })));
+        const remarks = remarksOf(options);
+        if (!origins && !remarks) return answers;
+        return answers.then((all) => all.map((each, row) => ({ ...each, ...remarks, ...origins?.[row] })));
       } catch (error) {
         return Promise.reject(error);
       }
     },
   };
+  return classifier;
 }

@@ -79,6 +79,8 @@ export function randomNetwork(random, { blocks = 3, classes = 2 + random.below(4
       );
     },
     pool() {
+      // Runtimes disagree on a Pad right before a pool, so such a model gets no proof.
+      if (x.startsWith('Pad')) x = add('Relu', [x]);
       const [op, stride] = [pick(['MaxPool', 'AveragePool']), pick([1, 2])];
       const counting = op === 'MaxPool' ? {} : { count_include_pad: random.below(2) };
       x = add(op, [x], { kernel_shape: [2, 2], strides: [stride, stride], pads: [1, 0, 0, 1], ...counting });

@@ -34,7 +34,7 @@ export function tinyNetwork(kind: string, seed: number, width = 4) {
     }),
     residual: () => ({
       classes: 2,
-      constants: { ...dense, ...layer(3, 2, width), shift: tensor([2], [0.25, -0.5]) },
+      constants: { ...dense, ...layer(3, 2, width), shift: tensor([], [0.25]) },
       nodes: [
         node('Sub', ['x', 'shift'], 'centred'),
         gemm('centred', 1, 'p1'),

@@ -1,7 +1,7 @@
 import type { Domain } from '../../rung-job.ts';
 import { leafOf, type Regions } from './regions.ts';
 
-export const GLOBAL_BOUND_FORMAT = 1;
+export const GLOBAL_BOUND_FORMAT = 2;
 
 export type BoundSource = 'propagation' | 'lp' | 'milp' | 'regions';
 
@@ -21,6 +21,11 @@ export interface Disagreement {
 export interface GlobalBound {
   readonly format: number;
   readonly classes: number;
+  /**
+   * Set for rules other than the best class. Each bound is then the most by which the rung overstates that
+   * margin anywhere. `classes` may count one more, the last, whose score is zero.
+   */
+  readonly boundsErrors?: true;
   readonly domain: Domain;
   readonly bounds: Float64Array;
   /** Tighter bounds for parts of the domain. */
@@ -57,7 +62,7 @@ export function byClass(pairs: Float64Array, classes: number): number[] {
 }
 
 /** The pair bounds that hold for the row at `offset`, or undefined outside the domain. A NaN is outside. */
-function boundsAt(
+export function boundsAt(
   { domain, bounds, regions }: ServedBound,
   values: Float32Array,
   offset: number,

@@ -88,7 +88,13 @@ export const gatherBounds: Task<Gathering, GlobalBound | Unprovable> = {
       };
     if (!bounds.every(Number.isFinite)) return { result: OVERFLOW };
     const domain = await store.load(params.domain);
-    const findings = { propagated, relaxed, sources, disagreements };
+    const findings = {
+      boundsErrors: envelope.twin.boundsErrors,
+      propagated,
+      relaxed,
+      sources,
+      disagreements,
+    };
     return { result: { format: GLOBAL_BOUND_FORMAT, classes, domain, bounds, regions, ...findings } };
   },
 };
@@ -103,7 +109,9 @@ function planPairs(
   const classes = envelope.twin.scores.length;
   const open = [...bounds.keys()].filter((pair) => bounds[pair] > 0);
   const settings = { ...all, allowance: all.allowance / open.length };
-  const relaxation = open.length > 0 && affordableProgram(envelope, scoreUnits(envelope), false, settings);
+  const isEncodable = all.relations || !envelope.twin.boundsErrors;
+  const relaxation =
+    open.length > 0 && isEncodable && affordableProgram(envelope, scoreUnits(envelope), false, settings);
   if (!relaxation) return [];
   return open.map((pair) => {
     const [top, rival] = [Math.floor(pair / classes), pair % classes];

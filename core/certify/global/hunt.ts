@@ -26,13 +26,13 @@ interface Hunt {
 const MOST_WALKS_PER_CLASS = 200;
 
 /** One row's scores as the kernels compute them, signed so that the highest wins. */
-function scorerOf(model: Model, { scores: units, sign }: Twin): (input: Float32Array) => number[] {
+function scorerOf(model: Model, { sign }: Twin): (input: Float32Array) => number[] {
   const program: Program = compile(model);
   const { logits, scores } = model.signature;
   return (input) => {
     program.run(input, 1);
     const own = Array.from(program.read(logits).slice(-scores), (score) => sign * score);
-    return units.length > scores ? [0, ...own] : own;
+    return scores === 1 ? [0, ...own] : own;
   };
 }
 

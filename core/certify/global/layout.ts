@@ -87,13 +87,9 @@ export class Layout {
   }
 
   addSum({ output, terms, offset, offsetMagnitude, roundings }: LinearStage, rung?: RungLayer): void {
-    // A kernel may add a residual in among a layer's own terms, and round it as often.
-    const joined = terms.length > 1 ? this.banks : [];
-    const floatExtra = Math.max(0, ...joined.map((bank) => bank.floatRoundoff));
-    const rungExtra = Math.max(0, ...joined.map((bank) => bank.rungRoundoff));
     const bank = this.connect(output, 'sum', terms, rung?.weights);
-    bank.floatRoundoff = gamma(roundings + OWN_ROUNDINGS) + floatExtra;
-    bank.rungRoundoff = gamma((rung?.roundings ?? roundings) + OWN_ROUNDINGS) + rungExtra;
+    bank.floatRoundoff = gamma(roundings + OWN_ROUNDINGS);
+    bank.rungRoundoff = gamma((rung?.roundings ?? roundings) + OWN_ROUNDINGS);
     bank.biases.set(offset);
     bank.biasMagnitudes.set(offsetMagnitude.map((size, row) => Math.max(size, Math.abs(offset[row]))));
     if (!rung) return;

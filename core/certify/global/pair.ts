@@ -35,6 +35,8 @@ function mainProblem(envelope: Envelope, top: number, rival: number, options: En
   const { twin } = envelope;
   const encoding = new Encoding(envelope, scoreUnits(envelope), options);
   const margin = marginTerms(twin, top, rival);
+  if (twin.boundsErrors)
+    return { program: encoding.builder.finish(), objectives: [encoding.ofValues(margin, 0, 1)], target: 0 };
   encoding.builder.constrain(-Infinity, encoding.ofValues(margin, 1, 0), twin.decisiveMargin);
   for (const other of twin.scores.keys()) {
     if (other === top || other === rival) continue;

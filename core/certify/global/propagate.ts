@@ -47,7 +47,8 @@ export function propagate(envelope: Envelope, allowance: number): number {
 
 /**
  * The most that the rung can prefer `top` to `rival` by, on an input where the reference might not; zero
- * where no such input exists. Without `relations` it knows only the rung's own range.
+ * where no such input exists. Without `relations` it knows only the rung's own range. Under `boundsErrors`
+ * it is the most by which the rung overstates that margin anywhere.
  */
 export function propagatedBound(
   envelope: Envelope,
@@ -59,13 +60,14 @@ export function propagatedBound(
   const { twin, values } = envelope;
   if (envelope.overflows) return Infinity;
   const margin = marginTerms(twin, top, rival);
-  if (-substitution.ofValues(margin, -1, 0) > twin.decisiveMargin) return 0;
+  if (!twin.boundsErrors && -substitution.ofValues(margin, -1, 0) > twin.decisiveMargin) return 0;
   const byIntervals = ({ lower, upper }: Intervals): number =>
     margin.reduce((sum, [unit, sign]) => sum + sign * (sign > 0 ? upper : lower)[unit], 0);
-  const error = relations
-    ? Math.min(substitution.ofValues(margin, 0, 1), byIntervals(values.difference))
-    : Infinity;
-  const bound = Math.min(error + twin.decisiveMargin, byIntervals(values.rung));
+  const error =
+    relations || twin.boundsErrors
+      ? Math.min(substitution.ofValues(margin, 0, 1), byIntervals(values.difference))
+      : Infinity;
+  const bound = twin.boundsErrors ? error : Math.min(error + twin.decisiveMargin, byIntervals(values.rung));
   return Number.isNaN(bound) ? Infinity : Math.max(0, bound) * (1 + SLACK);
 }
 

@@ -139,7 +139,9 @@ class Splitter {
       const top = bestOf(scores);
       const falls = (score: number, rival: number): boolean =>
         rival !== top && scores[top] - score <= bounds[top * scores.length + rival];
-      if (scores.some(falls)) unproved += 1 / PROBES;
+      // The twin does not know where another rule cuts, but wider bounds leave more rows too near to it.
+      if (this.#twin.boundsErrors) unproved += Math.max(...bounds) / PROBES;
+      else if (scores.some(falls)) unproved += 1 / PROBES;
       const { margin } = this.#probe.slopes(top, bestOf(scores, top));
       for (const axis of spread.keys()) spread[axis] += Math.abs(margin[axis]);
     }

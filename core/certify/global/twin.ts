@@ -63,6 +63,8 @@ export interface Twin {
   readonly sign: 1 | -1;
   /** The reference surely prefers one class to another once its margin exceeds this. */
   readonly decisiveMargin: number;
+  /** Set when each pair's bound is on the error of its margin anywhere, and not only where the two disagree. */
+  readonly boundsErrors?: true;
 }
 
 /** The margin of class `top` over `rival`, in units. */

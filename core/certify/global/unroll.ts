@@ -1,5 +1,5 @@
 import { decisiveMargin, headSaturates } from '../../decision/margins.ts';
-import { comparesLevels, ruleOf } from '../../decision/rule.ts';
+import { comparesLevels, type Ranking, ruleOf } from '../../decision/rule.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Model } from '../../graph/model.ts';
@@ -8,7 +8,8 @@ import type { Stage } from '../../graph/stages.ts';
 import { Wiring } from '../../graph/wiring.ts';
 import type { FloatGrid, IntegerGrid } from '../../grids/grid.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import { type Pairing, pairRung, referenceStages, type Unprovable } from '../pairing.ts';
+import { type Pairing, pairRung } from '../pairing.ts';
+import { referenceStages, type Unprovable } from '../reference.ts';
 import { gamma } from '../rounding.ts';
 import { entriesOf, Layout } from './layout.ts';
 import type { Rounding, Twin } from './twin.ts';
@@ -20,8 +21,6 @@ const MOST_UNITS = 80_000;
 export const UNROLLED_BYTES = 2 * 12 * MOST_PRODUCTS + 200 * MOST_UNITS;
 /** Every ordered pair of classes gets a bound. */
 const MOST_CLASSES = 32;
-
-type Decision = 'argmax' | 'argmin';
 
 export interface Unrolled {
   readonly twin: Twin;
@@ -39,16 +38,10 @@ function termsOf(stage: Stage): Extract<Stage, { kind: 'linear' }>['terms'] {
 }
 
 /** Why no rung of this model can have a global bound, if that is so. */
-export function globalObstacle(reference: Model, decision: Decision): Unprovable | undefined {
-  const lined = referenceStages(reference, decision);
+export function globalObstacle(reference: Model, ranking: Ranking): Unprovable | undefined {
+  const lined = referenceStages(reference, ranking);
   if ('reason' in lined) return lined;
   const { signature } = reference;
-  if (ruleOf(signature).kind !== 'best' || comparesLevels(signature)) {
-    return { reason: 'Global bounds cover only the choice of the best class.' };
-  }
-  if (headSaturates(signature)) {
-    return { reason: 'Large scores share one Sigmoid, so no margin makes their order certain everywhere.' };
-  }
   if (classCountOf(signature) > MOST_CLASSES) {
     return { reason: `Global bounds cover at most ${MOST_CLASSES} classes, since each pair needs its own.` };
   }
@@ -82,15 +75,15 @@ function roundingOf(grid: IntegerGrid | FloatGrid): Rounding {
 }
 
 /** Lines a rung up with the uploaded model, unit for unit. */
-export function unroll(reference: Model, rung: Model, decision: Decision): Unrolled | Unprovable {
-  const obstacle = globalObstacle(reference, decision);
+export function unroll(reference: Model, rung: Model, ranking: Ranking): Unrolled | Unprovable {
+  const obstacle = globalObstacle(reference, ranking);
   if (obstacle) return obstacle;
   // Layers on float grids run on the float kernels, as they do with no grid at all.
   const floatGrids = new Map(
     [...rung.activations].flatMap(([value, grid]) => (grid.kind === 'float' ? [[value, grid]] : [])),
   );
   const allFloat = floatGrids.size === rung.activations.size;
-  const pairing = pairRung(reference, allFloat ? { ...rung, activations: new Map() } : rung, decision);
+  const pairing = pairRung(reference, allFloat ? { ...rung, activations: new Map() } : rung, ranking);
   if ('reason' in pairing) return pairing;
   const grids: ReadonlyMap<string, IntegerGrid | FloatGrid> = allFloat ? floatGrids : pairing.grids;
   const roundings = new Map([...grids].map(([value, grid]) => [value, roundingOf(grid)]));
@@ -101,12 +94,15 @@ export function unroll(reference: Model, rung: Model, decision: Decision): Unrol
   const { signature } = reference;
   const layout = layOut(pairing, roundings, signature.logits);
   const own = layout.unitsOf(signature.logits).slice(-signature.scores);
+  // A class whose score is always zero makes each score's own error a pair's.
+  const needsLevels = comparesLevels(signature) || headSaturates(signature);
   const twin: Twin = {
     banks: layout.banks,
     units: layout.units,
-    scores: signature.scores === 1 ? Int32Array.of(-1, own[0]) : own,
-    sign: decision === 'argmax' ? 1 : -1,
-    decisiveMargin: decisiveMargin(signature),
+    scores: Int32Array.from(signature.scores === 1 ? [-1, ...own] : needsLevels ? [...own, -1] : own),
+    ...(needsLevels || ruleOf(signature).kind !== 'best'
+      ? { sign: 1, decisiveMargin: 0, boundsErrors: true }
+      : { sign: ranking === 'argmax' ? 1 : -1, decisiveMargin: decisiveMargin(signature) }),
   };
   return { twin, unitsByValue: new Map([...layout.values].map(([value, { units }]) => [value, units])) };
 }

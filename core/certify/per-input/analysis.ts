@@ -142,13 +142,13 @@ function effectOf(
     const gains = stage.terms.map(({ input, map }): [string, number] => [input, unsignedGain(map)]);
     return { gains, offset: norm(stage.offsetMagnitude), relative: gamma(stage.roundings + 2), absolute: 0 };
   }
-  const { slope, clamp, homogeneous, value } = stage.rule;
+  const { slope, clamp, homogeneous, value, amplitude = 1 } = stage.rule;
   const root = Math.sqrt(sizeOf(shapeOf(graph, stage.output)));
   const gain = Math.max(1, ...required(slope, 'slope').map(Math.abs));
   const common = { gains: [[stage.input, gain]] as [string, number][], offset: root * Math.abs(value(0)) };
   return clamp || homogeneous
     ? { ...common, relative: gamma(4), absolute: 0 }
-    : { ...common, relative: APPROXIMATION, absolute: APPROXIMATION * root };
+    : { ...common, relative: APPROXIMATION, absolute: APPROXIMATION * amplitude * root };
 }
 
 /** Where the clamp that alone reads `value` goes flat, a little low in case the file held it in float64. */

@@ -4,13 +4,13 @@ import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model, Signature } from '../../graph/model.ts';
-import { staticGraphOf } from '../../graph/prepare.ts';
-import { keepOnly } from '../../graph/wiring.ts';
+import type { StaticGraph } from '../../graph/specialize.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import type { Certificate } from '../certificate.ts';
-import { type Pairing, pairRung, referenceStages, type Unprovable } from '../pairing.ts';
+import { type Pairing, pairRung } from '../pairing.ts';
+import { referenceStages, scoringGraph, type Unprovable } from '../reference.ts';
 import { type Analysis, analyse } from './analysis.ts';
 import type { Direction, PerInputCertificate } from './certificate.ts';
 import { directionOf } from './direction.ts';
@@ -28,13 +28,14 @@ export interface Scope {
   readonly directionWork: number;
 }
 
-function scopeOf({ graph }: Pick<Pairing, 'graph'>, signature: Signature): Scope | Unprovable {
+/** From the layers' shapes alone, since the stages of a large model would not fit in memory. */
+function scopeOf(graph: StaticGraph, signature: Signature): Scope | Unprovable {
   const { scores } = signature;
   const maps = layersOf(graph).map(({ input, output, fanIn, weight }) => ({
     rows: sizeOf(shapeOf(graph, output)),
     columns: sizeOf(shapeOf(graph, input)),
     taps: fanIn,
-    weights: weight.data,
+    weights: weight.data.length,
   }));
   const total = (count: (map: (typeof maps)[number]) => number): number =>
     maps.reduce((sum, map) => sum + count(map), 0);
@@ -44,7 +45,7 @@ function scopeOf({ graph }: Pick<Pairing, 'graph'>, signature: Signature): Scope
     directions * floats <= MAX_TABLE_FLOATS && directions * entries <= MAX_ENTRY_VISITS;
   const pairs = (scores * (scores - 1)) / 2;
   const paired = scores > 1 && !comparesLevels(signature) && fits(pairs);
-  if (total((map) => map.weights.length) > MAX_WEIGHTS || !(paired || fits(scores))) {
+  if (total((map) => map.weights) > MAX_WEIGHTS || !(paired || fits(scores))) {
     const neurons = total((map) => map.rows).toLocaleString('en-US');
     return {
       reason: `The model is too large to certify (${maps.length} layers, ${neurons} neurons): error bounds widen at every layer, and would exceed its margins.`,
@@ -59,10 +60,9 @@ function scopeOf({ graph }: Pick<Pairing, 'graph'>, signature: Signature): Scope
 
 /** Whether any rung of a model could get a certificate. */
 export function perInputScope(reference: Model): Scope | Unprovable {
-  const { signature } = reference;
-  // Size comes first, since the stages take memory for every neuron.
-  const scope = scopeOf({ graph: keepOnly(staticGraphOf(reference), [signature.logits]) }, signature);
-  const lined = 'reason' in scope ? scope : referenceStages(reference, ruleOf(signature).ranking);
+  const scope = scopeOf(scoringGraph(reference), reference.signature);
+  if ('reason' in scope) return scope;
+  const lined = referenceStages(reference, ruleOf(reference.signature).ranking);
   return 'reason' in lined ? lined : scope;
 }
 
@@ -117,7 +117,7 @@ export const certifyPerInput: Task<PerInputParams, Certificate, readonly Directi
       const [reference, rung] = [await store.load(params.reference), await store.load(params.rung)];
       const pairing = pairRung(reference, rung, params.decision);
       if ('reason' in pairing) return pairing;
-      const scope = scopeOf(pairing, reference.signature);
+      const scope = scopeOf(pairing.graph, reference.signature);
       if ('reason' in scope) return scope;
       const analysis = analyse(pairing, params.statistics && (await store.load(params.statistics)));
       return { pairing, scope, analysis, signature: reference.signature };

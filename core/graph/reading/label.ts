@@ -43,9 +43,11 @@ export function decisiveNodeOf(reader: ScoreReader, output: string): Decisive | 
     return decisiveNodeOf(reader, inputs[1]);
   const isFlag = op === 'Where' && holds(inputs[1], 1) && holds(inputs[2], 0);
   const inner =
-    (RESHAPES.has(op) || op === 'Cast' || op === 'Not' || isFlag) && decisiveNodeOf(reader, inputs[0]);
+    RESHAPES.has(op) || op === 'Cast' || op === 'Not' || isFlag
+      ? decisiveNodeOf(reader, inputs[0])
+      : undefined;
   // A class that is cut down to a flag is another decision.
-  const narrows = inner && inner.node.op.startsWith('Arg') && typeOf(graph, output).type === 'bool';
+  const narrows = inner?.node.op.startsWith('Arg') && typeOf(graph, output).type === 'bool';
   if (inner && !narrows)
     return {
       ...inner,

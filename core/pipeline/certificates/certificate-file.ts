@@ -5,6 +5,7 @@ import { type Store, sha256 } from '../../store/store.ts';
 import { byPair } from '../report/bound-report.ts';
 import type { Rung, Sources, Version } from '../version.ts';
 
+/** A file with the other claim has the next number, so that no reader takes it for this one. */
 const FORMAT = 1;
 
 /** What the bounds take each model to compute. Any change to it must change the text, and so its hash. */
@@ -21,6 +22,9 @@ const ARITHMETIC = {
 
 const CLAIM =
   'For a preprocessed float32 input inside the domain, the uploaded model gives class c whenever the rung prefers c to every rival r by more than pairs[c][r]. qef[c] is the largest of pairs[c].';
+
+const ERROR_CLAIM =
+  'For a preprocessed float32 input inside the domain, the rung overstates score c less score r by at most pairs[c][r]. An entry beyond the classes stands for a score of zero. The rule holds wherever its margins exceed these.';
 
 async function hashOfJson(value: unknown): Promise<string> {
   return sha256(new TextEncoder().encode(JSON.stringify(value)));
@@ -50,8 +54,8 @@ export async function certificateFileOf(version: Version, rung: Rung, store: Sto
   }
   const domain = { lower: [...global.domain.lower], upper: [...global.domain.upper] };
   const body = {
-    format: FORMAT,
-    claim: CLAIM,
+    format: global.boundsErrors ? FORMAT + 1 : FORMAT,
+    claim: global.boundsErrors ? ERROR_CLAIM : CLAIM,
     model: {
       sha256: version.modelHashes?.sha256,
       externalData: version.modelHashes?.externalData,
@@ -62,6 +66,7 @@ export async function certificateFileOf(version: Version, rung: Rung, store: Sto
     arithmetic: { ...ARITHMETIC, sha256: await hashOfJson(ARITHMETIC) },
     preprocessing: version.recipe.preprocessing,
     decision: version.signature.rule?.ranking ?? version.recipe.decision,
+    rule: version.signature.rule,
     qef: byClass(global.bounds, global.classes),
     pairs: byPair(global.bounds, global.classes),
   };

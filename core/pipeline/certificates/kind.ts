@@ -54,7 +54,7 @@ export interface CertificateKind {
   planReach?(plan: Plan, recipe: Recipe, job: RungJob): RungJob['reach'];
   /** One certificate for each rung, or none at all. */
   plan(plan: Plan, order: CertificateOrder): readonly Ref<Certificate>[];
-  report?(certificate: Certificate): Partial<RungReport>;
+  report?(certificate: Certificate, classes: number): Partial<RungReport>;
   /** By class, the margin that a rung usually needs. `typical` is its measurement on the calibration rows. */
   hurdles?(certificate: Certificate, classes: number, typical?: Measurement): number[] | undefined;
 }

@@ -114,7 +114,12 @@ export function provingKind(settingsOf: (recipe: Recipe) => GlobalSettings | und
     scope: perInputScope,
     peakBytes(recipe, model): number {
       const settings = settingsOf(recipe);
-      if (!settings || globalObstacle(model, ruleOf(model.signature).ranking)) return 0;
+      if (
+        !settings ||
+        'reason' in perInputScope(model) ||
+        globalObstacle(model, ruleOf(model.signature).ranking)
+      )
+        return 0;
       return UNROLLED_BYTES + (settings.allowance > 0 ? SOLVER_BYTES : 0);
     },
     planReach: (plan, recipe, job) => settingsOf(recipe) && planReach(plan, job),

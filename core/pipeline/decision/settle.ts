@@ -1,6 +1,7 @@
 import type { Dataset } from '../../data/rows.ts';
 import { type Head, type Link, type Rule, ruleOf, type Scoring } from '../../decision/rule.ts';
 import { SurequantError } from '../../errors.ts';
+import { ambiguousWindow } from '../../graph/ambiguity.ts';
 import type { Model } from '../../graph/model.ts';
 import { type Reading, readDecision } from '../../graph/reading/decision.ts';
 import { specialize } from '../../graph/specialize.ts';
@@ -67,10 +68,6 @@ function recipeRule(
   return { ...compared, kind: 'multi-label', thresholds, ranksLogits: true };
 }
 
-function readingOf({ graph, signature }: Model, { output }: Recipe): Reading {
-  return readDecision(specialize(graph, signature.inputs), output);
-}
-
 function ask(question: string | undefined): void {
   if (question) throw new SurequantError('invalid_recipe', question);
 }
@@ -88,7 +85,11 @@ function headOf({ head, rule, scores }: Reading, kind: Recipe['outputKind']): He
 /** The model with the rule that is in force: the recipe's, or else its own. What neither settles is asked. */
 export function withRule(model: Model, recipe: Recipe): Model {
   const { decision, outputKind } = recipe;
-  const reading = readingOf(model, recipe);
+  const graph = specialize(model.graph, model.signature.inputs);
+  const ambiguity = ambiguousWindow(graph);
+  if (ambiguity)
+    throw new SurequantError('unsupported_operator', `${ambiguity} Export it with explicit pads.`);
+  const reading = readDecision(graph, recipe.output);
   const { questions } = reading;
   ask(questions.output);
   if (!decision) ask(questions.decision);
@@ -106,7 +107,8 @@ export async function reviewRule(
   data: Dataset | undefined,
   store: Store,
 ): Promise<string[]> {
-  const { label, rule: own, head, scores, questions } = readingOf(model, recipe);
+  const graph = specialize(model.graph, model.signature.inputs);
+  const { label, rule: own, head, scores, questions } = readDecision(graph, recipe.output);
   const rule = ruleOf(model.signature);
   if (rule.source === 'label' && label !== undefined && data) await checkLabel(model, label, data, store);
   const overrides = questions.decision || own.kind !== 'best' || own.ranking !== rule.ranking;

@@ -15,36 +15,38 @@ function shortened(value: number): number {
   return Number(value.toPrecision(9));
 }
 
-function globalReport({ classes, bounds, regions, ...found }: GlobalBound): GlobalReport {
+function globalReport({ classes, bounds, regions, ...found }: GlobalBound, count: number): GlobalReport {
   const [propagation, lp] = [byClass(found.propagated, classes), byClass(found.relaxed, classes)];
   const sources = byPair(found.sources, classes);
   return {
-    classes: byPair(bounds, classes).map((rivals, top) => {
-      const bound = Math.max(...rivals);
-      const worst = found.disagreements.find((disagreement) => disagreement.class === top);
-      return {
-        bound,
-        solver: sources[top][rivals.indexOf(bound)],
-        byPropagation: propagation[top],
-        beforeBranching: lp[top],
-        rivals,
-        rivalSolvers: sources[top],
-        worstFound: worst && {
-          margin: worst.margin,
-          floatClass: worst.floatClass,
-          input: Array.from(worst.input, shortened),
-        },
-      };
-    }),
+    classes: byPair(bounds, classes)
+      .slice(0, count)
+      .map((rivals, top) => {
+        const bound = Math.max(...rivals);
+        const worst = found.disagreements.find((disagreement) => disagreement.class === top);
+        return {
+          bound,
+          solver: sources[top][rivals.indexOf(bound)],
+          byPropagation: propagation[top],
+          beforeBranching: lp[top],
+          rivals,
+          rivalSolvers: sources[top],
+          worstFound: worst && {
+            margin: worst.margin,
+            floatClass: worst.floatClass,
+            input: Array.from(worst.input, shortened),
+          },
+        };
+      }),
     regions: regions && regions.bounds.length / bounds.length,
   };
 }
 
 /** What a rung's report says of its global bound. */
-export function boundReport({ global, unbounded }: Certificate): Partial<RungReport> {
+export function boundReport({ global, unbounded }: Certificate, classes: number): Partial<RungReport> {
   return {
-    qef: global && byClass(global.bounds, global.classes),
-    global: global && globalReport(global),
+    qef: global && byClass(global.bounds, global.classes).slice(0, classes),
+    global: global && globalReport(global, classes),
     unbounded,
   };
 }
@@ -58,7 +60,7 @@ export function hurdlesOf(
   classes: number,
   typical?: Measurement,
 ): number[] | undefined {
-  const stated = global && byClass(global.bounds, classes);
+  const stated = global && byClass(global.bounds, global.classes).slice(0, classes);
   if (!typical || !(perInput || global?.regions)) return stated;
   const unproved = typical.proved.filter((proved) => !proved).length;
   const usual = typical.leads.toSorted()[unproved - 1] ?? 0;

@@ -47,7 +47,7 @@ export async function candidateOf(
     uncertified: reason,
     reported: planned.reported && (await store.load(planned.reported)),
     tuning: planned.tuning && (await store.load(planned.tuning)),
-    bounds: kind.report?.(certificate) ?? {},
+    bounds: kind.report?.(certificate, classes) ?? {},
     hurdles: kind.hurdles?.(certificate, classes, planned.typical && (await store.load(planned.typical))),
   };
 }
