@@ -1,3 +1,4 @@
+import type { LiveProgress } from '../core/api/views.ts';
 import { required } from '../core/errors.ts';
 import { planJob } from '../core/pipeline/job/plan.ts';
 import type { Sources } from '../core/pipeline/version.ts';
@@ -18,7 +19,7 @@ import {
   shardName,
 } from './host.ts';
 import { checkExternalParts } from './inherit.ts';
-import { type LiveProgress, liveProgress } from './live-progress.ts';
+import { liveProgress } from './live-progress.ts';
 import { log } from './log.ts';
 import { backoff } from './retry.ts';
 import { storeIn, withOverlappedWrites } from './storage/blobs.ts';

@@ -1,9 +1,3 @@
-import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
-import type { PreviewRow } from '../core/data/preview.ts';
-import { SurequantError } from '../core/errors.ts';
-import type { Recipe } from '../core/pipeline/recipe.ts';
-import type { Report } from '../core/pipeline/report/report.ts';
-import type { Column } from '../core/tables/table.ts';
 import type {
   AnswerCount,
   AuditView,
@@ -12,8 +6,13 @@ import type {
   ModelView,
   RunView,
   TokenView,
-} from '../durable-objects/registry/views.ts';
-import { sleep } from '../durable-objects/retry.ts';
+} from '../core/api/views.ts';
+import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
+import type { PreviewRow } from '../core/data/preview.ts';
+import { SurequantError } from '../core/errors.ts';
+import type { Recipe } from '../core/pipeline/recipe.ts';
+import type { Report } from '../core/pipeline/report/report.ts';
+import type { Column } from '../core/tables/table.ts';
 import { blobOf, type FileContent, isFileContent } from './files.ts';
 import type { Job, JobOptions } from './job.ts';
 import type { ModelInput, Row } from './quantized-model.ts';
@@ -89,7 +88,7 @@ export class SurequantClient {
         if (job.state === 'cancelled')
           throw new SurequantError('conflict', 'The job was cancelled; submit it again.');
       }
-      await sleep(pause);
+      await new Promise((resolve) => setTimeout(resolve, pause));
     }
   }
 

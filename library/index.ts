@@ -1,9 +1,9 @@
+export type { JobView, ModelSummary, ModelView } from '../core/api/views.ts';
 export type { Answer, ClassifyOptions, Guarantee } from '../core/classify/answer.ts';
 export { type ErrorCode, SurequantError } from '../core/errors.ts';
 export type { Recipe } from '../core/pipeline/recipe.ts';
 export type { Report, RungReport } from '../core/pipeline/report/report.ts';
 export type { Column } from '../core/tables/table.ts';
-export type { JobView, ModelSummary, ModelView } from '../durable-objects/registry/views.ts';
 export { SurequantClient, type VersionDescription } from './client.ts';
 export type { EvaluateOptions, Evaluation } from './evaluate.ts';
 export type { FileContent } from './files.ts';

@@ -30,8 +30,9 @@ const ORDER = [
   ['core/certify'],
   ['core/classify'],
   ['core/pipeline'],
-  ['durable-objects'],
-  ['functions', 'library'],
+  ['core/api'],
+  ['durable-objects', 'library'],
+  ['functions'],
   ['cli'],
 ];
 

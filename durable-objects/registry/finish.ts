@@ -1,3 +1,4 @@
+import type { VersionView } from '../../core/api/views.ts';
 import { required } from '../../core/errors.ts';
 import type { Promotion } from '../../core/pipeline/promotion/promotion.ts';
 import type { Decision } from '../../core/pipeline/promotion/verdict.ts';
@@ -8,13 +9,13 @@ import { failureOf, isTransient } from '../failure.ts';
 import type { JobEnding } from '../host.ts';
 import { storeIn } from '../storage/blobs.ts';
 import { POINTER_PREFIX } from '../storage/published.ts';
+import { timeOf } from '../time.ts';
 import { endJob } from './jobs.ts';
 import { makeCurrent } from './models.ts';
 import { markChanged, publishChanges } from './outbox.ts';
 import { pruneVersions } from './retention.ts';
 import { beginSamplePeriod } from './sample.ts';
 import { type Context, findJob, type JobRow, type ModelRow, modelNamed } from './tables.ts';
-import { timeOf, type VersionView } from './views.ts';
 
 interface Made extends Promotion {
   readonly version: Version;

@@ -1,9 +1,10 @@
+import type { JobView } from '../../core/api/views.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { Failure } from '../host.ts';
 import { log } from '../log.ts';
+import { timeOf } from '../time.ts';
 import { sweepLater } from './retention.ts';
 import { type Context, findJob, type JobRow, modelNamed } from './tables.ts';
-import { type JobView, timeOf } from './views.ts';
 
 export interface JobFilter {
   readonly model?: string;

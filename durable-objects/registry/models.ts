@@ -1,7 +1,9 @@
+import type { ModelSummary, ModelView, RunView } from '../../core/api/views.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { checkSchedule, nextDue } from '../cron.ts';
 import { log } from '../log.ts';
 import { POINTER_PREFIX } from '../storage/published.ts';
+import { timeOf } from '../time.ts';
 import { jobViewOf } from './jobs.ts';
 import { markChanged, publishChanges } from './outbox.ts';
 import { sweepLater } from './retention.ts';
@@ -18,7 +20,6 @@ import {
 } from './tables.ts';
 import { withdrawTokens } from './tokens.ts';
 import { stagedFor } from './uploads.ts';
-import { type ModelSummary, type ModelView, type RunView, timeOf } from './views.ts';
 
 export interface ModelChanges {
   readonly currentVersion?: number;

@@ -1,3 +1,4 @@
+import type { RunView } from '../../core/api/views.ts';
 import { storeDataset } from '../../core/data/dataset.ts';
 import { required, SurequantError } from '../../core/errors.ts';
 import { MIN_SAMPLE_ROWS, planPromotion } from '../../core/pipeline/promotion/promotion.ts';
@@ -6,6 +7,7 @@ import type { JobOrder } from '../host.ts';
 import { inherit } from '../inherit.ts';
 import { log } from '../log.ts';
 import { storeIn } from '../storage/blobs.ts';
+import { timeOf } from '../time.ts';
 import { beginSweeps } from './retention.ts';
 import { readSample, type SampleSize, sampleSize } from './sample.ts';
 import {
@@ -18,7 +20,6 @@ import {
   suspendedVersions,
 } from './tables.ts';
 import { hasRoomForJob, inheritanceOf, stagedFor } from './uploads.ts';
-import { type RunView, timeOf } from './views.ts';
 
 /* A run re-quantizes a model from its newest inputs, and promotes the result only if it is no worse. */
 

@@ -1,6 +1,6 @@
+import type { JobView } from '../../core/api/views.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { Host, ObjectState } from '../host.ts';
-import type { JobView } from './views.ts';
 
 export interface ModelRow {
   readonly name: string;

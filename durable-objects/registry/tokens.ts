@@ -1,9 +1,10 @@
+import type { TokenView } from '../../core/api/views.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { log } from '../log.ts';
 import { GRANTS_KEY } from '../storage/published.ts';
+import { timeOf } from '../time.ts';
 import { markChanged, publishChanges } from './outbox.ts';
 import type { Context } from './tables.ts';
-import { type TokenView, timeOf } from './views.ts';
 
 /** Every isolate holds the whole list. */
 const MAX_TOKENS = 1000;

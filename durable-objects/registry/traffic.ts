@@ -1,5 +1,6 @@
+import type { AnswerCount } from '../../core/api/views.ts';
+import { timeOf } from '../time.ts';
 import { type Context, modelNamed } from './tables.ts';
-import { type AnswerCount, timeOf } from './views.ts';
 
 const HOUR_MS = 3_600_000;
 

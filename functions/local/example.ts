@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import type { JobView, ModelSummary } from '../../core/api/views.ts';
 import type { Recipe } from '../../core/pipeline/recipe.ts';
 import type { Report } from '../../core/pipeline/report/report.ts';
-import type { JobView, ModelSummary } from '../../durable-objects/registry/views.ts';
 import { sleep } from '../../durable-objects/retry.ts';
 
 const PARTS = {

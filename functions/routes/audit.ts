@@ -1,8 +1,9 @@
+import { type AuditView, auditSchema } from '../../core/api/views.ts';
 import { auditBound } from '../../core/certify/audit/bound.ts';
 import { DEFAULT_PROMISE } from '../../core/certify/statistical/defaults.ts';
 import { auditTermsOf } from '../../core/pipeline/audited.ts';
-import { type AuditView, auditSchema, timeOf } from '../../durable-objects/registry/views.ts';
 import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
+import { timeOf } from '../../durable-objects/time.ts';
 import { type HttpContext, route } from '../http/route.ts';
 import { reportUsage } from '../serving/usage.ts';
 import { withPathVersion } from '../serving/versions.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { type JobView, jobSchema } from '../../core/api/views.ts';
 import type { Platform } from '../../durable-objects/platform.ts';
-import { type JobView, jobSchema } from '../../durable-objects/registry/views.ts';
 import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelNameSchema, pathId } from '../http/parameters.ts';
 import { route } from '../http/route.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { answerCountSchema, modelSchema, modelSummarySchema } from '../../durable-objects/registry/views.ts';
+import { answerCountSchema, modelSchema, modelSummarySchema } from '../../core/api/views.ts';
 import { forgetPublished, GRANTS_KEY, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelName } from '../http/parameters.ts';
 import { route } from '../http/route.ts';

@@ -1,6 +1,6 @@
+import { modelSchema, runSchema } from '../../core/api/views.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { keysIn } from '../../core/store/store.ts';
-import { modelSchema, runSchema } from '../../durable-objects/registry/views.ts';
 import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelName } from '../http/parameters.ts';
 import { route } from '../http/route.ts';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import { timeOf, tokenSchema } from '../../durable-objects/registry/views.ts';
+import { tokenSchema } from '../../core/api/views.ts';
 import { forgetPublished, GRANTS_KEY } from '../../durable-objects/storage/published.ts';
+import { timeOf } from '../../durable-objects/time.ts';
 import { modelNameSchema, pathId } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { hashOfToken, newToken } from '../http/token.ts';

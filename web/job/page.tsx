@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
-import type { JobView } from '../../durable-objects/registry/views.ts';
+import type { JobView } from '../../core/api/views.ts';
 import { duration, moment } from '../format.ts';
 import { hrefOf } from '../place.ts';
 import { useAction, useReading } from '../requests.ts';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { JobView } from '../../durable-objects/registry/views.ts';
+import type { JobView } from '../../core/api/views.ts';
 
 const TONES: Record<JobView['state'], string> = {
   queued: 'warn',

@@ -1,4 +1,4 @@
-import type { LiveProgress } from '../../durable-objects/live-progress.ts';
+import type { LiveProgress } from '../../core/api/views.ts';
 
 const MAX_READINGS = 60;
 

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { ModelView, VersionView } from '../../durable-objects/registry/views.ts';
+import type { ModelView, VersionView } from '../../core/api/views.ts';
 import { isActive } from '../job/state.tsx';
 import { go, hrefOf, TABS, type Tab } from '../place.ts';
 import { ReportTab } from '../report/tab.tsx';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { ModelView } from '../../durable-objects/registry/views.ts';
+import type { ModelView } from '../../core/api/views.ts';
 import { count, moment } from '../format.ts';
 import { hrefOf } from '../place.ts';
 import { useAction } from '../requests.ts';

@@ -1,7 +1,7 @@
 import { rectY } from '@observablehq/plot';
 import type { VNode } from 'preact';
+import type { ModelView } from '../../core/api/views.ts';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
-import type { ModelView } from '../../durable-objects/registry/views.ts';
 import { Chart } from '../charts/chart.tsx';
 import { count, figure, moment } from '../format.ts';
 import { useReading } from '../requests.ts';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { JobView, ModelView, VersionView } from '../../durable-objects/registry/views.ts';
+import type { JobView, ModelView, VersionView } from '../../core/api/views.ts';
 import { moment, percent, size } from '../format.ts';
 import { JobState } from '../job/state.tsx';
 import { go, hrefOf } from '../place.ts';

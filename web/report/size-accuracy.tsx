@@ -1,8 +1,8 @@
 import { dot, line, text } from '@observablehq/plot';
 import type { VNode } from 'preact';
+import type { VersionView } from '../../core/api/views.ts';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
 import type { Report } from '../../core/pipeline/report/report.ts';
-import type { VersionView } from '../../durable-objects/registry/views.ts';
 import { Chart } from '../charts/chart.tsx';
 import { percent, size } from '../format.ts';
 import { Legend, type Palette } from '../ui/rung.tsx';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { ModelView } from '../../durable-objects/registry/views.ts';
+import type { ModelView } from '../../core/api/views.ts';
 import { count, percent } from '../format.ts';
 import { useReading } from '../requests.ts';
 import { Card } from '../ui/card.tsx';

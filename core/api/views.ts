@@ -1,14 +1,22 @@
 import { z } from 'zod';
-import { decisionSchema } from '../../core/pipeline/promotion/verdict.ts';
-import { liveProgressSchema } from '../live-progress.ts';
+import { decisionSchema } from '../pipeline/promotion/verdict.ts';
 
-/* What the registry shows of its tables. The routes send these as they are, and document them. */
+/* What a deployment shows of its models and jobs. The routes send these as they are, and document them. */
 
 const time = z.iso.datetime();
 
-export function timeOf(milliseconds: number): string {
-  return new Date(milliseconds).toISOString();
-}
+const liveProgressSchema = z.object({
+  progress: z.number().describe('From 0 to 1'),
+  running: z.array(
+    z.object({
+      label: z.string(),
+      progress: z.number(),
+      figures: z.record(z.string(), z.number().nullable()).optional().describe('Such as a loss or a bound'),
+    }),
+  ),
+  tasks: z.object({ done: z.int(), total: z.int() }).describe('The total grows as tasks plan further ones'),
+  workLeft: z.object({ multiplyAdds: z.number(), cpuSeconds: z.number() }).describe('An estimate'),
+});
 
 export const jobSchema = liveProgressSchema
   .partial()
@@ -102,6 +110,7 @@ export const tokenSchema = z
   .object({ id: z.string(), name: z.string(), models: z.array(z.string()), createdAt: time })
   .meta({ id: 'Token' });
 
+export type LiveProgress = z.infer<typeof liveProgressSchema>;
 export type JobView = z.infer<typeof jobSchema>;
 export type VersionView = z.infer<typeof versionSchema>;
 export type RunView = z.infer<typeof runSchema>;
