@@ -1,12 +1,11 @@
 import type { LiveProgress } from '../core/api/views.ts';
 import { required } from '../core/errors.ts';
-import { planJob } from '../core/pipeline/job/plan.ts';
 import type { Sources } from '../core/pipeline/version.ts';
 import type { Ref } from '../core/store/store.ts';
 import { type Outcome, Schedule } from '../core/tasks/schedule.ts';
-import { STEP_WORK, type TaskSpec } from '../core/tasks/task.ts';
-import { checkBudget } from './budget.ts';
-import { checkSchedule } from './cron.ts';
+import { STEP_WORK, TASK_FORMAT, type TaskSpec } from '../core/tasks/task.ts';
+import { type Admission, admitJob } from './admission.ts';
+import { checkBudget, type Destination } from './budget.ts';
 import { failureOf } from './failure.ts';
 import {
   type Assignment,
@@ -18,17 +17,17 @@ import {
   type StepReport,
   shardName,
 } from './host.ts';
-import { checkExternalParts } from './inherit.ts';
 import { liveProgress } from './live-progress.ts';
 import { log } from './log.ts';
 import { backoff } from './retry.ts';
-import { storeIn, withOverlappedWrites } from './storage/blobs.ts';
+import { storeIn } from './storage/blobs.ts';
 import { Records } from './storage/records.ts';
-import { takeTurn } from './turns.ts';
 
 /** A shard whose alarms have run out of retries is woken again after this long. */
 const WATCH_MS = 30_000;
 const OUTCOME = 'outcome:';
+/** Progress within a task is stored once in this many steps, since an eviction loses nothing else by it. */
+const STEPS_PER_RECORD = 64;
 
 interface Job {
   readonly id: string;
@@ -50,6 +49,7 @@ export class Coordinator {
   /** The shards that will ask for work unprompted, with when each was last heard from. */
   readonly #awake = new Map<string, number>();
   #failures = 0;
+  #unrecordedSteps = 0;
 
   constructor(state: ObjectState, host: Host) {
     this.#state = state;
@@ -59,17 +59,8 @@ export class Coordinator {
   }
 
   /** Validates and plans a job without starting it. Done here to keep its memory out of the routes. */
-  plan(id: string, space: string, sources: Ref<Sources>): Promise<JobOrder['plan']> {
-    return takeTurn(id, { urgent: true }, () =>
-      withOverlappedWrites(this.#host.bucket, space, async (store) => {
-        const parts = await store.load(sources);
-        await checkExternalParts(store, parts);
-        const { tasks, recipe, work, peakBytes } = await planJob(parts, store);
-        if (recipe.schedule !== undefined) checkSchedule(recipe.schedule, 'invalid_recipe');
-        checkBudget(this.#host.settings, { work, peakBytes });
-        return store.save(tasks);
-      }),
-    );
+  plan(id: string, space: string, sources: Ref<Sources>, destination?: Destination): Promise<Admission> {
+    return admitJob(this.#host, { id, space, sources, destination });
   }
 
   async start({ id, space, plan }: JobOrder): Promise<void> {
@@ -95,6 +86,10 @@ export class Coordinator {
   exchange(address: ShardAddress, report?: StepReport): Assignment {
     const job = this.#job;
     if (!job || job.ending) return 'ended';
+    if (this.#isOutdated()) {
+      this.#state.wakeIn(0);
+      return 'idle';
+    }
     const name = shardName(address);
     const shard = required(
       job.shards.find((candidate) => shardName(candidate.address) === name),
@@ -106,7 +101,7 @@ export class Coordinator {
     const task =
       this.#ready.find(({ id }) => id === shard.task) ??
       this.#unassigned(job).find((candidate) => candidate.shard === address.kind);
-    if (report || shard.task !== task?.id) {
+    if (shard.task !== task?.id) {
       shard.task = task?.id;
       this.#records.set('job', job);
     }
@@ -121,6 +116,7 @@ export class Coordinator {
     if (!job) return;
     try {
       if (job.ending) return await this.#close(job, job.ending);
+      if (this.#isOutdated()) return await this.#restart(job);
       for (const [name, heardAt] of this.#awake)
         if (Date.now() - heardAt >= WATCH_MS) this.#awake.delete(name);
       for (const address of this.#shardsToWake(job)) await this.#wake(job, address);
@@ -131,6 +127,23 @@ export class Coordinator {
       this.#awake.clear();
       this.#state.wakeIn(backoff(++this.#failures));
     }
+  }
+
+  #isOutdated(): boolean {
+    return this.#schedule.records[0].format !== TASK_FORMAT;
+  }
+
+  /** Another release's tasks mean nothing to this one, so the job gets a new plan and starts over. */
+  async #restart(job: Job): Promise<void> {
+    const plan = await this.#host.registry.replanJob(job.id);
+    const tasks = plan && (await storeIn(this.#host.bucket, job.space).load(plan));
+    if (!tasks || job.ending) return this.#end(job, 'cancelled');
+    for (const key of this.#records.keys(OUTCOME)) this.#records.delete(key);
+    this.#records.set('plan', tasks);
+    const shards = job.shards.map(({ address }) => ({ address }));
+    this.#records.set('job', { ...job, shards, workDone: 0 } satisfies Job);
+    this.#replay();
+    this.#state.wakeIn(0);
   }
 
   #replay(): void {
@@ -152,9 +165,15 @@ export class Coordinator {
     }
     const unfinished = 'checkpoint' in report.outcome;
     this.#schedule.record(task.id, report.outcome);
-    this.#records.set(`${OUTCOME}${task.id}${unfinished ? ':progress' : ''}`, [task.id, report.outcome]);
-    if (!unfinished) this.#ready = this.#schedule.ready();
     job.workDone += unfinished ? STEP_WORK : Math.min(STEP_WORK, task.work);
+    if (!unfinished) {
+      this.#records.set(OUTCOME + task.id, [task.id, report.outcome]);
+      this.#ready = this.#schedule.ready();
+    } else if (++this.#unrecordedSteps === STEPS_PER_RECORD) {
+      this.#unrecordedSteps = 0;
+      this.#records.set(`${OUTCOME}${task.id}:progress`, [task.id, report.outcome]);
+      this.#records.set('job', job);
+    }
     try {
       if (this.#schedule.result) this.#end(job, { result: this.#schedule.result });
       // Tasks that plan further tasks can outgrow the estimate that the job was accepted on.

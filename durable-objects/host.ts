@@ -56,7 +56,10 @@ export type Assignment = { readonly space: string; readonly task: TaskSpec } | '
 
 /** What the objects ask of each other. Any message may be delivered twice. */
 export interface Peers {
-  readonly registry: { finishJob(id: string, ending: JobEnding): Promise<void> };
+  readonly registry: {
+    finishJob(id: string, ending: JobEnding): Promise<void>;
+    replanJob(id: string): Promise<JobOrder['plan'] | undefined>;
+  };
   coordinator(job: string): {
     start(order: JobOrder): Promise<void>;
     cancel(): Promise<void>;

@@ -1,6 +1,6 @@
 import type { LiveProgress } from '../core/api/views.ts';
 import type { Schedule } from '../core/tasks/schedule.ts';
-import { WORK_PER_SECOND } from './budget.ts';
+import { WORK_PER_SECOND } from '../core/tasks/task.ts';
 
 export function liveProgress(schedule: Schedule, runningIds: readonly string[]): LiveProgress {
   const { records } = schedule;

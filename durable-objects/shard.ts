@@ -1,8 +1,5 @@
-import { TASKS } from '../core/pipeline/job/tasks.ts';
-import { PROMOTION_TASKS } from '../core/pipeline/promotion/promotion.ts';
 import { Store } from '../core/store/store.ts';
-import { Stepper } from '../core/tasks/stepper.ts';
-import type { TaskSpec } from '../core/tasks/task.ts';
+import { TASK_FORMAT, type TaskSpec } from '../core/tasks/task.ts';
 import { failureOf, isTransient } from './failure.ts';
 import {
   type Failure,
@@ -12,22 +9,23 @@ import {
   type StepReport,
   shardName,
 } from './host.ts';
+import { isolateMemory } from './isolate/memory.ts';
+import { nextSlice } from './isolate/work.ts';
 import { log } from './log.ts';
-import { backoff, sleep } from './retry.ts';
+import { backoff } from './retry.ts';
 import { storeIn } from './storage/blobs.ts';
+import { Checkpoints } from './storage/checkpoints.ts';
 import { Records } from './storage/records.ts';
 import { takeTurn } from './turns.ts';
+import { clearWorkbench, parkWorkbench, stepperFor } from './workbench.ts';
 
-/** About three seconds: enough to spread an alarm's cost and to keep a task's cache warm. */
-const STEPS_PER_ALARM = 16;
+/** About three seconds: enough to spread the cost of an alarm and its checkpoint, and the most that a crash loses. */
+export const STEPS_PER_ALARM = 16;
 /** Well inside an invocation's 10,000 subrequests, even with retries. */
 const STORAGE_CALLS_PER_ALARM = 1000;
-const CHECKPOINT = 'checkpoint:';
-
-/** One for the isolate, so that only one task's cache is ever held. */
-let stepper: Stepper | undefined;
 
 interface Position {
+  readonly format: number;
   readonly task: string;
   readonly checkpoint?: string;
   /** How often the next step has been begun. It is written first, so that a crash counts too. */
@@ -40,17 +38,18 @@ export class Shard {
   readonly #state: ObjectState;
   readonly #host: Host;
   readonly #records: Records;
-  readonly #checkpoints: Store;
+  readonly #checkpoints: Checkpoints;
+  /** Ahead of the stored one during an alarm. */
+  #position?: Position;
   #failures = 0;
 
   constructor(state: ObjectState, host: Host) {
     this.#state = state;
     this.#host = host;
     this.#records = new Records(state);
-    this.#checkpoints = new Store({
-      get: async (key) => this.#records.getBytes(CHECKPOINT + key),
-      put: async (key, bytes) => this.#records.setBytes(CHECKPOINT + key, bytes),
-    });
+    this.#checkpoints = new Checkpoints(this.#records);
+    const stored = this.#records.get<Position>('position');
+    this.#position = stored?.format === TASK_FORMAT ? stored : undefined;
   }
 
   wake(address: ShardAddress): void {
@@ -62,9 +61,13 @@ export class Shard {
     const address = this.#records.get<ShardAddress>('address');
     if (!address) return;
     try {
-      await takeTurn(shardName(address), { urgent: false }, (mayContinue) =>
-        this.#work(address, mayContinue),
-      );
+      await takeTurn(shardName(address), { urgent: false }, async (mayContinue) => {
+        try {
+          await this.#work(address, mayContinue);
+        } finally {
+          parkWorkbench();
+        }
+      });
       this.#failures = 0;
     } catch (error) {
       log('shard.interrupted', { job: address.job, code: failureOf(error).code });
@@ -74,29 +77,35 @@ export class Shard {
 
   async #work(address: ShardAddress, mayContinue: () => boolean): Promise<void> {
     const coordinator = this.#host.coordinator(address.job);
-    let storageCalls = 0;
     let assignment = await coordinator.exchange(address);
-    for (let steps = 0; typeof assignment === 'object'; steps++) {
-      const spent = steps >= STEPS_PER_ALARM || storageCalls >= STORAGE_CALLS_PER_ALARM;
-      if (steps > 0 && (spent || !mayContinue())) return this.#state.wakeIn(0);
-      // Local storage answers without I/O, so only a timer lets waiting requests in between steps.
-      await sleep(1);
-      const store = storeIn(this.#host.bucket, assignment.space, () => storageCalls++);
-      const report = await this.#step(assignment.task, store);
-      if (!report) return;
-      assignment = await coordinator.exchange(address, report);
+    // After a crash each step is stored, so that a shard which is often evicted still gets on.
+    const mostSteps = this.#position?.attempts ? 1 : STEPS_PER_ALARM;
+    let [steps, storageCalls] = [0, 0];
+    try {
+      for (; typeof assignment === 'object'; steps++) {
+        const spent =
+          steps >= mostSteps || storageCalls >= STORAGE_CALLS_PER_ALARM || isolateMemory.contended;
+        if (steps > 0 && (spent || !mayContinue())) return this.#state.wakeIn(0);
+        const store = storeIn(this.#host.bucket, assignment.space, () => storageCalls++);
+        const report = await this.#step(assignment.task, store, steps === 0);
+        if (!report) return;
+        assignment = await coordinator.exchange(address, report);
+      }
+    } finally {
+      this.#storePosition();
     }
     if (assignment !== 'ended') return;
     // A task that was cut short has left its cache behind.
-    stepper = undefined;
+    clearWorkbench();
+    this.#position = undefined;
     await this.#records.erase();
   }
 
   /** Gives no report when the step will be tried again later. */
-  async #step(task: TaskSpec, store: Store): Promise<StepReport | undefined> {
-    const stored = this.#records.get<Position>('position');
-    const { checkpoint, attempts, lastFailure }: Partial<Position> & { attempts: number } =
-      stored?.task === task.id ? stored : { attempts: 0 };
+  async #step(task: TaskSpec, store: Store, isFirst: boolean): Promise<StepReport | undefined> {
+    const start: Position = { format: TASK_FORMAT, task: task.id, attempts: 0 };
+    const before = this.#position?.task === task.id ? this.#position : start;
+    const { checkpoint, attempts, lastFailure } = before;
     const fail = ({ code, error }: Failure, tries = ''): StepReport => ({
       task: task.id,
       failure: { code, error: `"${task.label}" failed${tries}: ${error}` },
@@ -106,27 +115,33 @@ export class Shard {
       return fail(lastFailure ?? { code: 'unavailable', error }, ` ${attempts} times`);
     }
 
-    const begun = { task: task.id, checkpoint, attempts: attempts + 1 };
-    this.#moveTo(begun);
-    stepper ??= new Stepper([...TASKS, ...PROMOTION_TASKS]);
+    const stepper = await stepperFor(task);
+    const begun = { ...start, checkpoint, attempts: attempts + 1 };
+    this.#position = begun;
+    if (isFirst) this.#storePosition();
+    await nextSlice();
     try {
-      const outcome = await stepper.step(task, { store, checkpoints: this.#checkpoints, checkpoint });
-      if ('checkpoint' in outcome)
-        this.#moveTo({ task: task.id, checkpoint: outcome.checkpoint, attempts: 0 });
+      const outcome = await stepper.step(task, {
+        store,
+        checkpoints: new Store(this.#checkpoints),
+        checkpoint,
+      });
+      this.#position = 'checkpoint' in outcome ? { ...start, checkpoint: outcome.checkpoint } : start;
+      this.#checkpoints.keepOnly(this.#position.checkpoint);
       return { task: task.id, outcome };
     } catch (error) {
       const failure = failureOf(error);
       if (!isTransient(failure)) return fail(failure);
-      this.#moveTo({ ...begun, lastFailure: failure });
+      this.#position = { ...begun, lastFailure: failure };
       this.#state.wakeIn(backoff(begun.attempts));
       return undefined;
     }
   }
 
-  #moveTo(position: Position): void {
-    this.#records.set('position', position);
-    for (const key of this.#records.keys(CHECKPOINT)) {
-      if (key !== CHECKPOINT + position.checkpoint) this.#records.delete(key);
-    }
+  /** Nothing is awaited here, so the position and its checkpoint are written together. */
+  #storePosition(): void {
+    if (!this.#position) return;
+    this.#checkpoints.store(this.#position.checkpoint);
+    this.#records.set('position', this.#position);
   }
 }

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { sha256 } from '../../core/store/store.ts';
+import { keysIn, sha256 } from '../../core/store/store.ts';
 import { type Outcome, Schedule, type TaskRecord } from '../../core/tasks/schedule.ts';
 import type { TaskSpec } from '../../core/tasks/task.ts';
 import manifest from '../../package.json' with { type: 'json' };
@@ -57,7 +57,12 @@ export class Journal {
   }
 
   async save(): Promise<void> {
-    const outdated = this.#outdated.splice(0).filter(([task, key]) => this.checkpoints.get(task) !== key);
+    // A large checkpoint may share parts with the next.
+    const keysOf = (checkpoint?: string): string[] => keysIn({ $blob: checkpoint });
+    const outdated = this.#outdated.splice(0).flatMap(([task, checkpoint]) => {
+      const needed = keysOf(this.checkpoints.get(task));
+      return keysOf(checkpoint).flatMap((key) => (needed.includes(key) ? [] : [[task, key]]));
+    });
     const saved: Saved = {
       format: JOURNAL_FORMAT,
       identity: this.#identity,

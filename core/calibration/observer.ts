@@ -71,7 +71,7 @@ export class Observer {
   readonly totals: Uint8Array;
   #row = 0;
 
-  /** `rows` counts those of the whole dataset. */
+  /** It consumes `model`. `rows` counts those of the whole dataset. */
   constructor(model: Model, names: readonly string[], rows: number, needs: Needs) {
     const graph = staticGraphOf(model);
     const wiring = new Wiring(graph);
@@ -101,6 +101,7 @@ export class Observer {
     });
     this.program = compile(model, {
       arena,
+      consume: true,
       taps: new Map(this.values.map((each) => [each.name, tapOf(each)])),
     });
     this.totals = arena.view(Uint8Array, totals, bytes);

@@ -1,3 +1,4 @@
+import { free, freeIfWhole } from '../store/release.ts';
 import type { Ref, Store } from '../store/store.ts';
 import { batchRows } from './limits.ts';
 import { type Paletted, paletted, unpaletted } from './palette.ts';
@@ -21,7 +22,7 @@ export async function loadChunk(store: Store, ref: Ref<Chunk>, start = 0, count 
   return { ...kept, values: unpaletted(bytes, start * width, (start + kept.count) * width) };
 }
 
-/** The chunks depend on the rows alone, not on the file's format or how it was read. */
+/** The chunks depend on the rows alone, not on the file's format or how it was read. No batch is kept. */
 export async function storeDataset(
   store: Store,
   batches: AsyncIterable<Rows> | Iterable<Rows>,
@@ -29,23 +30,31 @@ export async function storeDataset(
 ): Promise<Dataset> {
   const chunkRows = batchRows(width);
   const chunks: Ref<Chunk>[] = [];
-  let parts: Rows[] = [];
+  const values = new Float32Array(chunkRows * width);
+  let labels: Int32Array | undefined;
   let count = 0;
-  let labelled = false;
+  const save = async (rows: number): Promise<void> => {
+    const chunk = chunkOf(sliceRows({ count: chunkRows, values, labels }, 0, rows));
+    chunks.push(await store.save(chunk));
+    if ('bytes' in chunk) free(chunk.bytes.codes);
+  };
   for await (const batch of batches) {
-    labelled = batch.labels !== undefined;
     for (let taken = 0; taken < batch.count; ) {
-      const part = sliceRows(batch, taken, chunkRows - (count % chunkRows));
-      parts.push(part);
+      const place = count % chunkRows;
+      const part = sliceRows(batch, taken, chunkRows - place);
+      values.set(part.values, place * width);
+      if (part.labels) {
+        const perRow = part.labels.length / part.count;
+        labels ??= new Int32Array(chunkRows * perRow);
+        labels.set(part.labels, place * perRow);
+      }
       taken += part.count;
       count += part.count;
-      if (count % chunkRows !== 0) continue;
-      chunks.push(await store.save(chunkOf(joinRows(parts))));
-      parts = [];
+      if (count % chunkRows === 0) await save(chunkRows);
     }
   }
-  if (parts.length > 0) chunks.push(await store.save(chunkOf(joinRows(parts))));
-  return { count, width, chunkRows, chunks, labelled };
+  if (count % chunkRows !== 0) await save(count % chunkRows);
+  return { count, width, chunkRows, chunks, labelled: labels !== undefined };
 }
 
 /** Up to `count` rows; fewer at the end of the dataset. */
@@ -61,7 +70,7 @@ export async function loadRows(store: Store, dataset: Dataset, start: number, co
   return joinRows(parts);
 }
 
-/** The rows from `first` to `end`, a chunk at a time, each with the index of its first row. */
+/** The rows from `first` to `end`, a chunk at a time, each with the index of its first row, and freed after its turn. */
 export async function* chunksBetween(
   store: Store,
   data: Dataset,
@@ -70,8 +79,11 @@ export async function* chunksBetween(
 ): AsyncGenerator<{ rows: Rows; start: number }> {
   for (let start = first; start < end; ) {
     const leftInChunk = data.chunkRows - ((start + (data.skipped ?? 0)) % data.chunkRows);
-    const rows = await loadRows(store, data, start, Math.min(leftInChunk, end - start));
+    const { store: own, freeLoaded } = store.scoped();
+    const rows = await loadRows(own, data, start, Math.min(leftInChunk, end - start));
     yield { rows, start };
+    freeIfWhole(rows.values);
+    freeLoaded();
     start += rows.count;
   }
 }

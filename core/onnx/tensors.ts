@@ -30,6 +30,24 @@ function listedValues(proto: Proto.ITensorProto, type: DataType): readonly unkno
   return (type === 'uint32' || type === 'uint64' ? proto.uint64Data : proto.int32Data) ?? [];
 }
 
+const expendable = new WeakSet<ArrayBufferLike>();
+
+/** Lets the weights that are imported from this `.onnx` file stay where they are in it. That garbles the file. */
+export function importedInPlace(file: Uint8Array): Uint8Array {
+  expendable.add(file.buffer);
+  return file;
+}
+
+/** From this length on, a field's tag and length take the three bytes that aligning it may need. */
+const LEAST_MOVABLE_BYTES = 128;
+
+function floatsInPlace(proto: Proto.ITensorProto, raw: Uint8Array): Float32Array {
+  const start = raw.byteOffset - (raw.byteOffset % 4);
+  new Uint8Array(raw.buffer).copyWithin(start, raw.byteOffset, raw.byteOffset + raw.length);
+  proto.rawData = new Uint8Array(raw.buffer, start, raw.length);
+  return new Float32Array(raw.buffer, start, raw.length / 4);
+}
+
 export function decodeTensor(proto: Proto.ITensorProto): Tensor {
   const type = importedType(proto.dataType ?? 0);
   const shape = (proto.dims ?? []).map(integerOf);
@@ -43,6 +61,8 @@ export function decodeTensor(proto: Proto.ITensorProto): Tensor {
     `the tensor "${proto.name}" holds ${count} values for the shape ${describe(shape)}`,
   );
 
+  if (type === 'float32' && raw && raw.length >= LEAST_MOVABLE_BYTES && expendable.has(raw.buffer))
+    return { type, shape, data: floatsInPlace(proto, raw) };
   const tensor = zeros({ type: workingType(type), shape });
   const fromList = (index: number): number =>
     type === 'float16' ? halfFromBits(Number(listed[index])) : integerOf(listed[index]);

@@ -1,11 +1,13 @@
 import { typeOf } from '../graph/call.ts';
 import type { Node } from '../graph/graph.ts';
-import { layersOf } from '../graph/layer.ts';
+import { type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { keepOnly } from '../graph/wiring.ts';
+import type { QuantizedWeights } from '../grids/grid.ts';
 import { integerTerms } from '../grids/weights.ts';
+import { release } from '../store/release.ts';
 import { roundUpTo } from '../tensor/scalar.ts';
 import { sizeOf, storageOf } from '../tensor/tensor.ts';
 
@@ -105,4 +107,10 @@ export function programMemory(
   const weights = FIXED_BYTES + weightBytes(graph, model.weights);
   const activations = Math.ceil(SLACK * capacityOf(graph) * liveBytes(graph, pinned));
   return { weights, activations, total: weights + activations };
+}
+
+/** Lets go of a loaded layer's weights, float and quantized. */
+export function releaseWeights({ weight }: Layer, quantized?: QuantizedWeights): void {
+  release(weight.data);
+  if (quantized && 'codes' in quantized) release(quantized.codes);
 }

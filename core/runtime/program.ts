@@ -1,6 +1,7 @@
 import { Arena } from '../../wasm/arena.ts';
 import { required } from '../errors.ts';
 import { typeOf } from '../graph/call.ts';
+import { layerOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
@@ -17,7 +18,7 @@ import { lowerFallback, slotFor } from './lower/fallback.ts';
 import { lowerLayer } from './lower/layer.ts';
 import { lowerPointwise } from './lower/pointwise.ts';
 import { lowerPool } from './lower/pool.ts';
-import { capacityOf } from './memory.ts';
+import { capacityOf, releaseWeights } from './memory.ts';
 
 /** The first that takes a node lowers it. */
 const LOWERINGS = [
@@ -44,6 +45,8 @@ export interface CompileOptions extends Observed {
   readonly taps?: ReadonlyMap<string, Tap>;
   /** May already hold the caller's own tables; nothing may be allocated in it afterwards. */
   readonly arena?: Arena;
+  /** The model is fresh from the store and has no other use, so each layer's weights can go once they are packed. */
+  readonly consume?: boolean;
   /** A limit on the rows of a batch. */
   readonly capacity?: number;
 }
@@ -67,7 +70,13 @@ export class Program {
 
   constructor(
     model: Model,
-    { arena = new Arena(), taps, capacity: most = Number.POSITIVE_INFINITY, ...observed }: CompileOptions,
+    {
+      arena = new Arena(),
+      taps,
+      consume,
+      capacity: most = Number.POSITIVE_INFINITY,
+      ...observed
+    }: CompileOptions,
   ) {
     const keep = [model.signature.logits, ...(observed.keep ?? [])];
     const wanted = [...keep, ...(observed.watch ?? []), ...(observed.measure?.keys() ?? [])];
@@ -105,6 +114,7 @@ export class Program {
       if (compiler.absorbed.has(node)) continue;
       if (node.outputs.every((output) => sizeOfValue(output) === 0)) lowerFallback(compiler, node);
       else LOWERINGS.some((lower) => lower(compiler, node));
+      if (consume && node.origin) releaseWeights(layerOf(graph, node), model.weights.get(node.name));
       emitTaps();
     }
     const kept = keep.map(

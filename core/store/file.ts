@@ -39,14 +39,19 @@ export async function storeFile(
 }
 
 export function openFile(store: Store, { size, pieces }: StoredFile): ByteSource {
-  let latest: { index: number; bytes: Uint8Array } | undefined;
+  let latest: { index: number; bytes: Uint8Array; free(): void } | undefined;
   return {
     size,
     async read(offset: number, length: number): Promise<Uint8Array> {
       const bytes = new Uint8Array(Math.max(0, Math.min(length, size - offset)));
       for (let filled = 0; filled < bytes.length; ) {
         const index = Math.floor((offset + filled) / PIECE_BYTES);
-        if (latest?.index !== index) latest = { index, bytes: await store.load(pieces[index]) };
+        if (latest?.index !== index) {
+          const { store: own, freeLoaded } = store.scoped();
+          const next = { index, bytes: await own.load(pieces[index]), free: freeLoaded };
+          latest?.free();
+          latest = next;
+        }
         const start = (offset + filled) % PIECE_BYTES;
         const part = latest.bytes.subarray(start, start + bytes.length - filled);
         bytes.set(part, filled);

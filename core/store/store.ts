@@ -1,16 +1,23 @@
 import { SurequantError } from '../errors.ts';
-import { pack, unpack } from './pack.ts';
+import { pack, packInParts, unpack } from './pack.ts';
+import { free, shareBuffer } from './release.ts';
 
-/** What a host provides. A key is the SHA-256 of its bytes, so a repeated `put` may be skipped. */
+/**
+ * What a host provides. A key is the SHA-256 of its bytes, so a repeated `put` may be skipped. Bytes
+ * change hands: the receiver may alter or free them, so a cache must give out copies.
+ */
 export interface Blobs {
   get(key: string): Promise<Uint8Array | undefined>;
   put(key: string, bytes: Uint8Array): Promise<void>;
 }
 
+const KEY_SEPARATOR = '+';
+
 declare const stored: unique symbol;
 
 /** A typed pointer to a stored value. It is plain JSON, so messages and plans can carry it. */
 export interface Ref<T> {
+  /** A key; for a large value, its parts' keys follow. `keysIn` takes them apart. */
   readonly $blob: string;
   readonly [stored]?: T;
 }
@@ -28,23 +35,54 @@ export class Store {
     this.#blobs = blobs;
   }
 
+  /** A large value is written a part at a time, so that no second copy of it is ever held. */
   async save<T>(value: T): Promise<Ref<T>> {
-    const bytes = pack(value);
-    const key = await sha256(bytes);
-    await this.#blobs.put(key, bytes);
-    return { $blob: key };
+    const { head, parts } = packInParts(value);
+    const keys = [await this.#put(head)];
+    for (const part of parts) keys.push(await this.#put(pack(part)));
+    return { $blob: keys.join(KEY_SEPARATOR) };
   }
 
   /** The result is the caller's own copy. */
-  async load<T>({ $blob: key }: Ref<T>): Promise<T> {
+  async load<T>(ref: Ref<T>): Promise<T> {
+    const [head, ...rest] = await Promise.all(ref.$blob.split(KEY_SEPARATOR).map((key) => this.#get(key)));
+    const parts = rest.map((bytes) => {
+      const arrays = unpack<ArrayBufferView[]>(bytes);
+      if (bytes.length === bytes.buffer.byteLength) shareBuffer(arrays);
+      return arrays;
+    });
+    return unpack<T>(head, parts);
+  }
+
+  /** A store of the same values, with a way to free all that it has loaded. It holds no value alive itself. */
+  scoped(): { store: Store; freeLoaded(): void } {
+    const loaded: WeakRef<ArrayBufferLike>[] = [];
+    const get = async (key: string): Promise<Uint8Array | undefined> => {
+      const bytes = await this.#blobs.get(key);
+      if (bytes && bytes.length === bytes.buffer.byteLength) loaded.push(new WeakRef(bytes.buffer));
+      return bytes;
+    };
+    return {
+      store: new Store({ get, put: (key, bytes) => this.#blobs.put(key, bytes) }),
+      freeLoaded(): void {
+        for (const buffer of loaded.splice(0).map((each) => each.deref())) if (buffer) free({ buffer });
+      },
+    };
+  }
+
+  async #put(bytes: Uint8Array): Promise<string> {
+    const key = await sha256(bytes);
+    await this.#blobs.put(key, bytes);
+    return key;
+  }
+
+  async #get(key: string): Promise<Uint8Array> {
     const bytes = await this.#blobs.get(key);
-    if (!bytes || (await sha256(bytes)) !== key) {
-      throw new SurequantError(
-        'corrupt',
-        `Stored object ${key} ${bytes ? 'does not match its hash' : 'is missing'}; run the job again to rebuild it.`,
-      );
-    }
-    return unpack<T>(bytes);
+    if (bytes && (await sha256(bytes)) === key) return bytes;
+    throw new SurequantError(
+      'corrupt',
+      `Stored object ${key} ${bytes ? 'does not match its hash' : 'is missing'}; run the job again to rebuild it.`,
+    );
   }
 }
 
@@ -72,7 +110,7 @@ export function mapRefs(value: unknown, replace: (ref: Ref<unknown>) => Ref<unkn
 export function keysIn(value: unknown): string[] {
   const keys = new Set<string>();
   mapRefs(value, (ref) => {
-    keys.add(ref.$blob);
+    for (const key of ref.$blob.split(KEY_SEPARATOR)) keys.add(key);
     return ref;
   });
   return [...keys];

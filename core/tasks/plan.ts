@@ -1,5 +1,5 @@
 import { keysIn, mapRefs, type Ref } from '../store/store.ts';
-import type { Task, TaskSpec } from './task.ts';
+import { TASK_FORMAT, type Task, type TaskSpec } from './task.ts';
 
 /** Marks a reference to a result that does not exist yet. No hash starts this way. */
 const PENDING = 'task:';
@@ -22,6 +22,7 @@ export class Plan {
       params: JSON.parse(identity)[1],
       label,
       work,
+      format: TASK_FORMAT,
     };
     this.#tasks.set(identity, spec);
     return { $blob: PENDING + spec.id };
@@ -54,7 +55,7 @@ export function resolvePending(params: unknown, keyOf: (id: string) => string): 
 }
 
 /** Renames a subtask, and its references to its siblings, to lie under `parent`. */
-export function nestUnder(parent: string, task: TaskSpec): TaskSpec {
+export function nestUnder({ id: parent, bytes }: TaskSpec, task: TaskSpec): TaskSpec {
   const params = resolvePending(task.params, (id) => `${PENDING}${parent}.${id}`);
-  return { ...task, id: `${parent}.${task.id}`, params };
+  return { bytes, ...task, id: `${parent}.${task.id}`, params };
 }

@@ -62,12 +62,13 @@ export class Schedule {
     const resultOf = (id: string): string | undefined => this.#records.get(id)?.result;
     return this.records
       .filter((record) => !record.result && !record.delegate && pendingIn(record.params).every(resultOf))
-      .map(({ id, kind, shard, label, work, params }) => ({
+      .map(({ id, kind, shard, label, work, bytes, params }) => ({
         id,
         kind,
         shard,
         label,
         work,
+        bytes,
         params: resolvePending(params, (need) => required(resultOf(need), `result of task ${need}`)),
       }));
   }
@@ -78,9 +79,11 @@ export class Schedule {
     if (record.result || record.delegate) return [];
     const changed: TaskRecord[] = [];
     if ('checkpoint' in outcome) {
-      changed.push({ ...record, progress: outcome.progress });
+      // A host may redo the steps since its last stored checkpoint.
+      const fraction = Math.max(outcome.progress.fraction, record.progress?.fraction ?? 0);
+      changed.push({ ...record, progress: { ...outcome.progress, fraction } });
     } else if ('subtasks' in outcome) {
-      const subtasks = outcome.subtasks.map((task) => nestUnder(id, task));
+      const subtasks = outcome.subtasks.map((task) => nestUnder(record, task));
       changed.push({ ...record, delegate: required(subtasks.at(-1), 'subtask').id }, ...subtasks);
     } else {
       for (let done: TaskRecord | undefined = record; done; ) {

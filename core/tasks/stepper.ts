@@ -26,7 +26,11 @@ export class Stepper {
   }
 
   /** Idempotent: the same task and checkpoint give the same outcome. */
-  async step({ kind, params }: TaskSpec, { store, checkpoints, checkpoint }: StepStorage): Promise<Outcome> {
+  async step(
+    { kind, params }: TaskSpec,
+    { checkpoints, checkpoint, ...storage }: StepStorage,
+  ): Promise<Outcome> {
+    const { store, freeLoaded } = storage.store.scoped();
     const owner = JSON.stringify([kind, params]);
     if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map() };
     const { values } = this.#cache;
@@ -46,6 +50,9 @@ export class Stepper {
       return { checkpoint: (await checkpoints.save(step.checkpoint)).$blob, progress: step.progress };
     }
     values.clear();
-    return 'result' in step ? { result: (await store.save(step.result)).$blob } : step;
+    const outcome = 'result' in step ? { result: (await store.save(step.result)).$blob } : step;
+    // Only now is it certain that no cache holds any of it.
+    freeLoaded();
+    return outcome;
   }
 }

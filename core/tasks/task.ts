@@ -2,9 +2,17 @@ import type { Store } from '../store/store.ts';
 
 /** Work is counted in kernel multiply-adds, never in time. This much takes about 200 ms. */
 export const STEP_WORK = 3e9;
+/** A step is sized to take a fifth of a second. */
+export const WORK_PER_SECOND = 5 * STEP_WORK;
 
 /** One pass of a plain TypeScript loop, in units of work. */
 export const SCALAR_WORK = 20;
+
+/**
+ * Of tasks' kinds, parameters, checkpoints and results. Raise it when a release changes any of them:
+ * a job that was planned in another format then starts over from its sources.
+ */
+export const TASK_FORMAT = 2;
 
 /** Which kind of object runs a task. */
 export type ShardKind = 'layer' | 'bound';
@@ -19,6 +27,10 @@ export interface TaskSpec {
   readonly label: string;
   /** An estimate. It weights progress and states a plan's cost; it never changes a result. */
   readonly work: number;
+  /** An estimate of the memory that its steps take. Subtasks inherit it. */
+  readonly bytes?: number;
+  /** Absent in format 1. */
+  readonly format?: number;
 }
 
 export interface Progress {

@@ -10,6 +10,7 @@ import { cancelJob, describeJob, listJobs } from './jobs.ts';
 import { MIGRATIONS } from './migrations.ts';
 import { changeModel, deleteModel, deleteSample, describeModel, dropStaged, listModels } from './models.ts';
 import { publishChanges } from './outbox.ts';
+import { replanJob } from './replan.ts';
 import { sweepPage } from './retention.ts';
 import { runNow, tick } from './runs.ts';
 import type { Context } from './tables.ts';
@@ -36,7 +37,7 @@ async function alarm(context: Context): Promise<void> {
 const OPERATIONS = {
   ...{ alarm, tick, runNow },
   ...{ beginUpload, endUpload, stageUpload, submitJob },
-  ...{ listJobs, describeJob, cancelJob, finishJob },
+  ...{ listJobs, describeJob, cancelJob, finishJob, replanJob },
   ...{ listModels, describeModel, changeModel, dropStaged, deleteModel },
   ...{ recordUsage, countAnswers, countInputs, deleteSample },
   ...{ auditOf, liftSuspension },

@@ -1,3 +1,4 @@
+import { freeIfWhole } from '../../core/store/release.ts';
 import { type Blobs, Store, sha256 } from '../../core/store/store.ts';
 import type { Bucket } from '../host.ts';
 import { retrying, withDeadline } from '../retry.ts';
@@ -5,6 +6,7 @@ import { retrying, withDeadline } from '../retry.ts';
 const READ_DEADLINE_MS = 20_000;
 /** A Worker may wait on six connections at once. */
 const OVERLAPPED_WRITES = 4;
+const LARGEST_OVERLAPPED_BYTES = 2 * 2 ** 20;
 
 /** Only reads are given up on: an abandoned write could land after a later one. */
 export function readObject(bucket: Bucket, key: string): Promise<Uint8Array | undefined> {
@@ -23,9 +25,9 @@ function blobsIn(bucket: Bucket, space: string, onCall?: () => void): Blobs {
       return readObject(bucket, prefix + key);
     },
     // Always written, even if present, so that running a job again mends a corrupt blob.
-    put(key: string, bytes: Uint8Array): Promise<void> {
+    async put(key: string, bytes: Uint8Array): Promise<void> {
       onCall?.();
-      return retrying('Writing to storage', async () => {
+      await retrying('Writing to storage', async () => {
         try {
           await bucket.put(prefix + key, bytes);
         } catch (error) {
@@ -34,6 +36,7 @@ function blobsIn(bucket: Bucket, space: string, onCall?: () => void): Blobs {
           if (!present || (await sha256(present)) !== key) throw error;
         }
       });
+      freeIfWhole(bytes);
     },
   };
 }
@@ -48,8 +51,9 @@ export async function withOverlappedWrites<T>(
   bucket: Bucket,
   space: string,
   work: (store: Store) => Promise<T>,
+  onCall?: () => void,
 ): Promise<T> {
-  const blobs = blobsIn(bucket, space);
+  const blobs = blobsIn(bucket, space, onCall);
   const pending = new Map<string, Promise<void>>();
   const store = new Store({
     async get(key: string): Promise<Uint8Array | undefined> {
@@ -62,7 +66,8 @@ export async function withOverlappedWrites<T>(
       const written = blobs.put(key, bytes).then(() => void pending.delete(key));
       written.catch(() => {});
       pending.set(key, written);
-      if (pending.size >= OVERLAPPED_WRITES) await Promise.race(pending.values());
+      if (bytes.length > LARGEST_OVERLAPPED_BYTES) await written;
+      else if (pending.size >= OVERLAPPED_WRITES) await Promise.race(pending.values());
     },
   });
   const result = await work(store);

@@ -9,7 +9,11 @@ const MIGRATIONS: Migrations = [
 ];
 
 /** A deployed row holds at most 2 MB. */
-const PART_BYTES = 1 << 20;
+const PART_BYTES = 1_900_000;
+
+/** Rewriting a row in place leaves its index alone, and an unchanged row is not written at all. */
+const UPSERT =
+  'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT (key, part) DO UPDATE SET bytes = excluded.bytes WHERE bytes != excluded.bytes';
 
 /** Values of any size in an object's database. Nothing is stored until the first write. */
 export class Records {
@@ -34,10 +38,11 @@ export class Records {
     if (!this.#exists) migrate(this.#state, MIGRATIONS);
     this.#exists = true;
     this.#state.transaction(() => {
-      this.delete(key);
-      for (let part = 0; part * PART_BYTES < bytes.length; part++) {
+      const parts = Math.ceil(bytes.length / PART_BYTES);
+      this.#state.query('DELETE FROM records WHERE key = ? AND part >= ?', key, parts);
+      for (let part = 0; part < parts; part++) {
         const piece = bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
-        this.#state.query('INSERT INTO records VALUES (?, ?, ?)', key, part, piece);
+        this.#state.query(UPSERT, key, part, piece);
       }
     });
   }
@@ -51,7 +56,7 @@ export class Records {
     this.setBytes(key, new TextEncoder().encode(JSON.stringify(value)));
   }
 
-  /** In the order in which they were last written. */
+  /** In the order in which they were first written. */
   keys(prefix: string): string[] {
     const sql = 'SELECT key FROM records WHERE key GLOB ? AND part = 0 ORDER BY rowid';
     return this.#query<{ key: string }>(sql, `${prefix}*`).map(({ key }) => key);

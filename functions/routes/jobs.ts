@@ -6,6 +6,12 @@ import { modelNameSchema, pathId } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { receiveUpload, UPLOAD_MEDIA } from './upload.ts';
 
+const estimateSchema = z.object({
+  multiplyAdds: z.number(),
+  cpuSeconds: z.number().describe('On one core of a usual server'),
+  megabytes: z.int().describe('The most memory that the job takes in one isolate'),
+});
+
 /** The registry knows a job's state; how far a running one has come, only its coordinator. */
 async function withProgress({ registry, coordinator }: Platform, job: JobView): Promise<JobView> {
   if (job.state !== 'running') return job;
@@ -23,14 +29,14 @@ export const jobRoutes = [
       summary: 'Quantize a model and publish it. A part left out is taken from the current version',
       access: 'admin',
       accepts: UPLOAD_MEDIA,
-      reply: z.object({ id: z.string() }),
+      reply: z.object({ id: z.string(), estimate: estimateSchema }),
       status: 202,
     },
     (c) =>
-      receiveUpload(c, async ({ id, sources, plan }) => {
+      receiveUpload(c, async ({ id, sources, plan, estimate }) => {
         await c.env.platform.registry.submitJob(id, sources, plan);
         c.header('Location', `/v1/jobs/${id}`);
-        return { id };
+        return { id, estimate };
       }),
   ),
   route(

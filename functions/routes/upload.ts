@@ -6,8 +6,8 @@ import type { Sources } from '../../core/pipeline/version.ts';
 import { concatBytes } from '../../core/store/bytes.ts';
 import { type StoredFile, storeFile } from '../../core/store/file.ts';
 import type { Ref, Store } from '../../core/store/store.ts';
+import type { Admission } from '../../durable-objects/admission.ts';
 import { messageOf } from '../../durable-objects/failure.ts';
-import type { JobOrder } from '../../durable-objects/host.ts';
 import { inherit, type Upload, unknownPart } from '../../durable-objects/inherit.ts';
 import { storeIn, withOverlappedWrites } from '../../durable-objects/storage/blobs.ts';
 import { chunksOf } from '../http/body.ts';
@@ -84,13 +84,12 @@ async function storeParts(request: Request, store: Store): Promise<Upload> {
   return { ...upload, externalData: externalData.sort((a, b) => (a.location < b.location ? -1 : 1)) };
 }
 
-export interface Received {
+export interface Received extends Admission {
   readonly id: string;
   readonly store: Store;
   readonly upload: Upload;
   /** The upload, with what it leaves out filled in. */
   readonly sources: Ref<Sources>;
-  readonly plan: JobOrder['plan'];
 }
 
 /** Streams a form into the store and checks that a job could be made from it, before `accept` records it. */
@@ -107,7 +106,14 @@ export async function receiveUpload<T>(
       storeParts(c.req.raw, overlapped),
     );
     const sources = await store.save(await inherit(store, inheritance, upload));
-    return await accept({ id, store, upload, sources, plan: await coordinator(id).plan(id, space, sources) });
+    const destination = { url: new URL(c.req.url).origin, name: modelName(c) };
+    return await accept({
+      id,
+      store,
+      upload,
+      sources,
+      ...(await coordinator(id).plan(id, space, sources, destination)),
+    });
   } finally {
     // The hold on the model lapses by itself, so a failure here must not hide the outcome.
     await registry.endUpload(id).catch(() => {});

@@ -2,7 +2,7 @@ import type { Answer, ClassifyOptions } from '../../core/classify/answer.ts';
 import type { RowStream, Rows } from '../../core/data/rows.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { checkLimit } from '../../core/limits.ts';
-import { WORK_PER_SECOND } from '../../durable-objects/budget.ts';
+import { WORK_PER_SECOND } from '../../core/tasks/task.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';

@@ -1,6 +1,6 @@
 import type { Certificate } from '../../certify/certificate.ts';
 import { Scorer } from '../../classify/scorer.ts';
-import { labelOf, loadRows } from '../../data/dataset.ts';
+import { chunksBetween, labelOf } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { outcomeKey } from '../../decision/outcome.ts';
 import type { Ranking } from '../../decision/rule.ts';
@@ -60,8 +60,7 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
     const sampleStride = Math.ceil(data.count / MARGIN_SAMPLES);
 
     const end = Math.min(data.count, first + Math.ceil(budget / program.cost));
-    for (let start = first; start < end; start += data.chunkRows) {
-      const rows = await loadRows(store, data, start, Math.min(data.chunkRows, end - start));
+    for await (const { rows, start } of chunksBetween(store, data, first, end)) {
       const { values, count } = rows;
       for (let row = 0; row < count; row++) {
         const place = row % program.capacity;

@@ -12,13 +12,14 @@ import { checkDistillable, planDistillation } from '../../methods/zeroq/distil.t
 import type { RungJob } from '../../rung-job.ts';
 import type { Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
+import type { ShardKind } from '../../tasks/task.ts';
 import { CERTIFICATES } from '../certificates/table.ts';
 import { reviewRule } from '../decision/settle.ts';
 import { parseRecipe, parseRecipePart, type Recipe } from '../recipe.ts';
 import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
-import { estimateModel } from './estimate.ts';
+import { BASE_BYTES, estimateMemory, estimateModel } from './estimate.ts';
 import { readDataset } from './read-dataset.ts';
 import { readModel } from './read-model.ts';
 import { layerSettings, rungWidths } from './widths.ts';
@@ -37,7 +38,8 @@ export interface Order {
   /** The rows that a statistical certificate is set on. */
   readonly heldOut?: Dataset;
   readonly weights: number;
-  readonly peakBytes: number;
+  /** The memory of a step, by the kind of shard that runs it. */
+  readonly stepBytes: Readonly<Record<ShardKind, number>>;
   readonly warnings: readonly string[];
 }
 
@@ -76,8 +78,11 @@ function warningsOf(recipe: Recipe, model: Model, job: RungJob): string[] {
   return warnings;
 }
 
+/** Throws to refuse a job that needs at least this much. It is asked before any rows are read, and at the end. */
+export type Admit = (needs: { readonly work: number; readonly peakBytes: number }) => void;
+
 /** Refuses bad input, cheapest checks first. `plan` gets the tasks that make rows, when the recipe distils them. */
-export async function readOrder(sources: Sources, store: Store, plan: Plan): Promise<Order> {
+export async function readOrder(sources: Sources, store: Store, plan: Plan, admit?: Admit): Promise<Order> {
   let recipe = parseRecipe(sources.recipe);
   const steps = stepsOf(recipe);
   const { effort, seed, ladder, distill } = recipe;
@@ -89,6 +94,8 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const graph = staticGraphOf(model);
   const box = domainOf(recipe, signature);
   const clipping = clippingOf(recipe) ?? kind.clipping?.(recipe, graph);
+  const memory = estimateMemory(model);
+  admit?.({ work: 0, peakBytes: BASE_BYTES + memory.plain });
   if (distill) checkDistillable(model);
   const scope = kind.scope(model, recipe);
   const rungs = rungWidths(
@@ -107,7 +114,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
   const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
   const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
   const [reference, domain] = [await store.save(model), box && (await store.save(box))];
-  const { rowWork, weights, peakBytes: modelBytes } = estimateModel(graph);
+  const { rowWork, weights } = estimateModel(graph);
   const common = { reference, rowWork, rowWidth: signature.width, domain, effort, seed };
   const distilled = distill && {
     calibration: planDistillation(plan, common, distill === true ? {} : distill),
@@ -118,10 +125,18 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
 
   for (const job of jobs) for (const { method, options } of steps) method.check?.(model, job, options);
   const members = await readMembers(sources, recipe, store, { model, scope, lowest: jobs[0] });
-  const stepBytes = jobs.flatMap((job) =>
+  const methodBytes = jobs.flatMap((job) =>
     steps.map(({ method, options }) => method.peakBytes?.(model, job, options) ?? 0),
   );
-  const peakBytes = modelBytes + Math.max(...stepBytes, kind.peakBytes?.(recipe, model) ?? 0);
+  const roundsOnly =
+    isQuick(recipe) && jobs.every((job) => job.layers.every(({ weightBits }) => weightBits >= 8));
+  // Certificates centre on every element, and so do ranges that are inferred for want of rows.
+  const byElement = !('reason' in scope) || (!calibration && hasNormalization(model));
+  const usual = memory.plain + (roundsOnly ? 0 : memory.secondCopy) + (byElement ? memory.byElement : 0);
+  const stepBytes = {
+    layer: usual + Math.max(...methodBytes),
+    bound: usual + memory.secondCopy + (kind.peakBytes?.(recipe, model) ?? 0),
+  };
   const warnings = [
     ...warningsOf(recipe, model, jobs[0]),
     ...notes,
@@ -138,7 +153,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan): Pro
     evaluation,
     heldOut,
     weights,
-    peakBytes,
+    stepBytes,
     warnings: [...warnings, ...(split?.warnings ?? [])],
   };
 }

@@ -3,6 +3,7 @@ import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
 import type { RungJob } from '../../rung-job.ts';
+import { free } from '../../store/release.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
 import { SCALAR_WORK, type TaskSpec } from '../../tasks/task.ts';
@@ -12,9 +13,10 @@ import { assembleVersion } from '../report/assemble.ts';
 import type { Measured, PlannedRung } from '../report/candidate.ts';
 import type { Sources } from '../version.ts';
 import { type PlannedMember, planRoundings } from './ensemble.ts';
+import { BASE_BYTES } from './estimate.ts';
 import { finishRung } from './finish-rung.ts';
 import { MAX_MEASURED_ROWS, measureModel } from './measure.ts';
-import { type Order, readOrder } from './order.ts';
+import { type Admit, type Order, readOrder } from './order.ts';
 
 export interface PlannedJob {
   /** The last one's result is the `Version`. */
@@ -34,9 +36,9 @@ function planMethod(plan: Plan, { recipe, steps }: Order, job: RungJob): Ref<Mod
 }
 
 /** Checks everything that was sent, so that bad input is refused before a job exists, and plans the job. */
-export async function planJob(sources: Sources, store: Store): Promise<PlannedJob> {
+export async function planJob(sources: Sources, store: Store, admit?: Admit): Promise<PlannedJob> {
   const plan = new Plan();
-  const order = await readOrder(sources, store, plan);
+  const order = await readOrder(sources, store, plan, admit);
   const { recipe, jobs, scope, calibration, evaluation, heldOut, weights } = order;
   const [lowest] = jobs;
   const { reference, rowWork, decision } = lowest;
@@ -68,7 +70,7 @@ export async function planJob(sources: Sources, store: Store): Promise<PlannedJo
     certificate?: PlannedRung['certificate'],
   ): PlannedRung => {
     const label = `W${weightBits}A${activationBits}`;
-    const cost = { label: `Export ${label}`, work: 10 * SCALAR_WORK * weights };
+    const cost = { label: `Export ${label}`, work: 40 * SCALAR_WORK * weights };
     const finished = plan.add(finishRung, { model, widths: { weightBits, activationBits } }, cost);
     return { finished, certificate, ...measure(label, model, certificate) };
   };
@@ -101,8 +103,16 @@ export async function planJob(sources: Sources, store: Store): Promise<PlannedJo
     chooses,
     warnings: order.warnings,
   };
-  const tasks = plan.finish(
-    plan.add(assembleVersion, params, { label: 'Write the report', work: SCALAR_WORK * weights }),
-  );
-  return { tasks, recipe, work: tasks.reduce((sum, task) => sum + task.work, 0), peakBytes: order.peakBytes };
+  const version = plan.add(assembleVersion, params, {
+    label: 'Write the report',
+    work: SCALAR_WORK * weights,
+  });
+  const tasks = plan.finish(version).map((task) => ({ ...task, bytes: order.stepBytes[task.shard] }));
+  for (const { data } of order.model.graph.constants.values()) free(data);
+  const needs = {
+    work: tasks.reduce((sum, task) => sum + task.work, 0),
+    peakBytes: BASE_BYTES + tasks.reduce((most, task) => Math.max(most, task.bytes), 0),
+  };
+  admit?.(needs);
+  return { tasks, recipe, ...needs };
 }

@@ -6,6 +6,7 @@ import { prepareModel } from '../../graph/prepare.ts';
 import { classCountOf, declaredRowShape } from '../../graph/signature.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
 import { importClassifier } from '../../onnx/import.ts';
+import { importedInPlace } from '../../onnx/tensors.ts';
 import { pictureTargetOf } from '../../pictures/target.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
@@ -51,9 +52,13 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
   for (const { location, file } of sources.externalData ?? []) external.set(location, await whole(file));
   // The members of an ensemble take the same values, so none may have a front or scales of its own.
   const isAlone = !sources.members?.length;
-  const { graph, table, ...imported } = importClassifier(await whole(sources.model), external, {
-    whole: !isAlone || recipe.image !== undefined,
-  });
+  const { graph, table, ...imported } = importClassifier(
+    importedInPlace(await whole(sources.model)),
+    external,
+    {
+      whole: !isAlone || recipe.image !== undefined,
+    },
+  );
 
   const declared = graph.inputs.map((port) => ({ ...port, rowShape: declaredRowShape(port, graph) }));
   const [part, file] = sources.calibration

@@ -1,0 +1,32 @@
+/*
+ * The engine collects a large buffer long after its last use, and until then it counts against the
+ * isolate. So whoever knows that a buffer is finished with gives its memory back at once.
+ */
+
+/** Smaller buffers are left to the collector. */
+const LEAST_BYTES = 2 ** 16;
+
+/** For each loaded part, its arrays that may still be read. */
+const unreleased = new WeakMap<ArrayBufferLike, Set<ArrayBufferView>>();
+
+/** Empties the buffer under `array`, and so every view of it. Only the buffer's sole owner may call this. */
+export function free({ buffer }: Pick<ArrayBufferView, 'buffer'>): void {
+  // Node 20 lacks `transfer`.
+  if (buffer.byteLength >= LEAST_BYTES) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+}
+
+/** As `free`, but a view of part of a buffer is left alone, since the rest may be another's. */
+export function freeIfWhole(array: ArrayBufferView): void {
+  if (array.byteLength === array.buffer.byteLength) free(array);
+}
+
+/** Notes that these arrays are all there is in their buffer. */
+export function shareBuffer(arrays: readonly ArrayBufferView[]): void {
+  unreleased.set(arrays[0].buffer, new Set(arrays));
+}
+
+/** Says that an array of a loaded value will not be read again. Its part is freed with the last of its arrays. */
+export function release(array: ArrayBufferView): void {
+  const left = unreleased.get(array.buffer);
+  if (left?.delete(array) && left.size === 0) free(array);
+}
