@@ -54,7 +54,7 @@ export async function inherit(
 export function unknownPart(name: string): SurequantError {
   return new SurequantError(
     'invalid_request',
-    `The part ${JSON.stringify(name)} is unknown, and is not external data of a model sent with it; name the parts model, calibration, evaluation, labels, recipe or member.`,
+    `The part ${JSON.stringify(name)} is unknown, and is not external data of a model sent with it; name the parts model, calibration, evaluation, labels, tokenizer, recipe or member.`,
   );
 }
 

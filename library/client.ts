@@ -47,9 +47,18 @@ export class SurequantClient {
 
   /** Starts a job. A part that is left out is taken from the model's current version. */
   async submitJob(name: string, job: Partial<Job>): Promise<{ id: string }> {
-    const { model, calibration, evaluation, labels, members = [], externalData = [], recipe } = job;
+    const {
+      model,
+      calibration,
+      evaluation,
+      labels,
+      tokenizer,
+      members = [],
+      externalData = [],
+      recipe,
+    } = job;
     const body = new FormData();
-    const files = [...Object.entries({ model, calibration, evaluation, labels }), ...externalData];
+    const files = [...Object.entries({ model, calibration, evaluation, labels, tokenizer }), ...externalData];
     for (const [part, file] of files) if (file) body.append(part, blobOf(file));
     for (const member of members) body.append('member', blobOf(member));
     if (recipe) body.append('recipe', JSON.stringify(recipe));

@@ -22,6 +22,8 @@ export interface Job {
   readonly evaluation?: FileContent;
   /** Labels for `evaluation`, when it does not hold its own. */
   readonly labels?: FileContent;
+  /** A Hugging Face `tokenizer.json`, so that rows can be texts. */
+  readonly tokenizer?: FileContent;
   readonly recipe?: RecipeInput;
 }
 
@@ -51,6 +53,7 @@ export async function storeJob(job: Job, store: Store): Promise<Sources> {
     calibration: job.calibration && (await keep(job.calibration)),
     evaluation: job.evaluation && (await keep(job.evaluation)),
     labels: job.labels && (await keep(job.labels)),
+    tokenizer: job.tokenizer && (await keep(job.tokenizer)),
     recipe: job.recipe,
   };
 }

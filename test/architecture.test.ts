@@ -13,6 +13,7 @@ const ORDER = [
   ['core/tensor'],
   ['core/store'],
   ['core/tasks'],
+  ['core/texts'],
   ['core/grids'],
   ['core/ops'],
   ['core/decision'],

@@ -40,6 +40,11 @@ export class KernelMemory {
     return address;
   }
 
+  /** Grows by `ahead` bytes unless `needed` are free. It may detach every earlier view. */
+  reserve(needed: number, ahead: number): void {
+    if (this.#top + needed > this.bytes) this.#memory.grow(Math.ceil(ahead / PAGE_BYTES));
+  }
+
   /** Copies an array in, and returns its address. */
   upload(array: ArrayBufferView): number {
     const address = this.allocate(array.byteLength);

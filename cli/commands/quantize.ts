@@ -6,6 +6,7 @@ import { interruptible } from '../interrupt.ts';
 import { runJob } from '../job/run.ts';
 import { inWorkFolder } from '../job/work-folder.ts';
 import { readModelFile } from '../model-file.ts';
+import { classesBeside, modelPathsOf } from '../model-folder.ts';
 import { type CommonOptions, clientFor, wholeNumberFrom, withCommonOptions } from '../options.ts';
 import { printResult } from '../print.ts';
 import { withProgressBar } from '../progress.ts';
@@ -16,6 +17,7 @@ interface Options extends CommonOptions {
   readonly calibration?: string;
   readonly evaluation?: string;
   readonly labels?: string;
+  readonly tokenizer?: string;
   readonly member?: string[];
   readonly recipe?: string;
   readonly output?: string;
@@ -29,7 +31,7 @@ export function addQuantize(program: Command): void {
   const command = program
     .command('quantize')
     .description('quantize and certify a float ONNX classifier')
-    .argument('<model>', 'an ONNX file, with any external data in its folder')
+    .argument('<model>', 'an ONNX file, with any external data in its folder, or a Hugging Face folder')
     .optionsGroup('Data:')
     .option(
       '--calibration <file>',
@@ -37,6 +39,7 @@ export function addQuantize(program: Command): void {
     )
     .option('--evaluation <file>', 'other rows, for the report alone')
     .option('--labels <file>', 'their labels, when they do not hold their own')
+    .option('--tokenizer <file>', 'a Hugging Face tokenizer.json, so that rows can be texts')
     .option(
       '--member <file>',
       'a further float model, for an ensemble; may be repeated',
@@ -60,24 +63,28 @@ export function addQuantize(program: Command): void {
     .action(quantize);
 }
 
-async function quantize(model: string, options: Options, command: Command): Promise<void> {
+async function quantize(path: string, options: Options, command: Command): Promise<void> {
   const { url, name, output, bundle, calibration, evaluation, labels, member } = options;
   const destination = url === undefined ? (output ?? bundle) : name;
   if (destination === undefined || (url === undefined && name !== undefined)) {
     command.error('error: give --output or --bundle, or else --url and --name');
   }
-  const inputs = [model, calibration, evaluation, labels, options.recipe, ...(member ?? [])];
+  const { model, tokenizer } = modelPathsOf(path, options.tokenizer);
+  const inputs = [model, tokenizer, calibration, evaluation, labels, options.recipe, ...(member ?? [])];
   if (output !== undefined) checkOutput(output, [...inputs, bundle]);
   if (bundle !== undefined) checkOutput(bundle, inputs);
   if (options.bounds !== undefined) checkOutput(options.bounds, [...inputs, output, bundle]);
 
+  const recipe = await recipeFrom(options);
+  const classes = tokenizer === undefined || recipe?.classes ? undefined : await classesBeside(model);
   const job: Job = {
     ...(await readModelFile(model, await openInput(model))),
     members: member && (await Promise.all(member.map(openInput))),
     calibration: await openOptionalData(calibration),
     evaluation: await openOptionalData(evaluation),
     labels: await openOptionalInput(labels),
-    recipe: await recipeFrom(options),
+    tokenizer: await openOptionalInput(tokenizer),
+    recipe: classes ? { ...recipe, classes } : recipe,
   };
   const result = await (url === undefined
     ? here(job, destination, options)

@@ -89,6 +89,9 @@ export function referenceStages(
       reason: 'The smallest outputs of a Softmax can round to the same value, so no order is certain.',
     };
   }
+  if (reference.signature.lengths ?? reference.signature.tokens) {
+    return { reason: 'The model reads tokens or rows of any length, which the bounds do not cover.' };
+  }
   const graph = scoringGraph(reference);
   if (graph.inputs.some((port) => port.type !== 'float32')) {
     return { reason: 'The model takes integer inputs, which the bounds do not cover.' };

@@ -5,11 +5,12 @@ import { Decider } from '../decision/decider.ts';
 import type { Outcome } from '../decision/outcome.ts';
 import type { Ranking } from '../decision/rule.ts';
 import type { Model } from '../graph/model.ts';
+import { AnyLengthProgram } from '../runtime/lengths.ts';
 import { compile, type Program } from '../runtime/program.ts';
 
 /** One model, float or quantized, ready to classify batches and to check its own answers. */
 export class Scorer {
-  readonly program: Program;
+  readonly program: Program | AnyLengthProgram;
   /** It holds the row last passed to `decide`: its outcome, least margin and scores. */
   readonly decider: Decider;
   /** What `vouches` stands for. */
@@ -24,7 +25,9 @@ export class Scorer {
   constructor(model: Model, ranking?: Ranking, certificate?: Certificate) {
     this.decider = new Decider(model.signature, ranking);
     this.#checks = certificate ? openChecks(certificate, model, this.decider) : [];
-    this.program = this.#checks.find((check) => check.program)?.program ?? compile(model);
+    this.program =
+      this.#checks.find((check) => check.program)?.program ??
+      (model.signature.lengths ? new AnyLengthProgram(model) : compile(model));
     this.guarantee = this.#checks.every((check) => check.guarantee === 'proved') ? 'proved' : 'statistical';
     this.#width = model.signature.width;
     this.#batch = this.program.batchOf(model.signature.logits);

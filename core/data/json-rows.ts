@@ -10,6 +10,7 @@ import {
   unusableValue,
 } from './faults.ts';
 import { type Fit, fitRow, reorder } from './fit.ts';
+import { JsonSequenceReader } from './json-sequences.ts';
 import { areTableRows, JsonTableReader } from './json-table.ts';
 import { isLabelName, LabelEncoder } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
@@ -31,6 +32,8 @@ export interface JsonReader {
 
 /** The reader for rows like `first`. */
 export function jsonReaderFor(layout: RowLayout, first: unknown): JsonReader {
+  if (layout.lengths ?? layout.tokenizer)
+    return new JsonSequenceReader(layout, first, (...given) => new JsonRowReader(...given));
   return areTableRows(layout, first) ? new JsonTableReader(layout, first) : new JsonRowReader(layout, first);
 }
 
@@ -73,7 +76,8 @@ class JsonRowReader implements JsonReader {
   readonly #labels?: { field: string; encoder: LabelEncoder };
   #row = 0;
 
-  constructor({ inputs, classes, labelColumn, columns }: RowLayout, first: unknown) {
+  constructor({ inputs, classes, labelColumn, columns }: RowLayout, first: unknown, row = 0) {
+    this.#row = row;
     this.#columns = columns;
     this.#inputs = inputs;
     this.#singles = inputs.map((input) => [input]);

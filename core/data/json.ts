@@ -23,7 +23,10 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   const lone =
     first !== undefined &&
     (!Array.isArray(list) ||
-      (isLoneRow(shapeOf(list), layout.inputs) && list.length > 1 && !isFields(list[0])));
+      (isLoneRow(shapeOf(list), layout.inputs) &&
+        list.length > 1 &&
+        !isFields(list[0]) &&
+        !(layout.tokens && typeof list[0] === 'string')));
   if (more || lone) return parsedRows(itemsOf(source, 'lines'), layout);
   if (opening === '[') return parsedRows(itemsOf(source, WHOLE_LIST), layout);
 
@@ -42,6 +45,7 @@ export async function parsedRows(
 ): Promise<RowStream> {
   let next = await groups.next();
   if (next.done) throw whenEmpty ?? noRows();
+  await layout.tokenizer?.load();
   const reader = jsonReaderFor(layout, next.value[0]);
   const { rowShapes, width, notes } = reader;
   async function* batches(): AsyncGenerator<Rows> {

@@ -9,6 +9,7 @@ import { npyLabels } from './npy.ts';
 import { PICKLE_REFUSAL } from './npy-header.ts';
 import { pictureRows, zipRows } from './pictures.ts';
 import type { RowLayout, RowStream } from './rows.ts';
+import { sequenceRows } from './sequence-rows.ts';
 import { textOf } from './text.ts';
 
 export { rowsFromJson } from './json-rows.ts';
@@ -42,7 +43,8 @@ const PICTURE: Format = {
 
 /** Opens a data file of any supported format, which is told from its content. */
 export async function readRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
-  return (await formatOf(source)).rows(source, layout);
+  const { rows } = await formatOf(source);
+  return (layout.lengths ?? layout.tokenizer) ? sequenceRows(source, layout, rows) : rows(source, layout);
 }
 
 /** Opens a file that holds only labels, for `withLabels`: one for each row, or for each position of each row. */

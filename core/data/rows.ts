@@ -1,7 +1,9 @@
+import type { Lengths, Tokens } from '../graph/lengths.ts';
 import type { ImageSettings } from '../pictures/target.ts';
 import type { Ref } from '../store/store.ts';
 import type { Column } from '../tables/table.ts';
 import type { Shape } from '../tensor/tensor.ts';
+import type { LazyTokenizer } from '../texts/lazy.ts';
 import type { Chunk } from './dataset.ts';
 
 /** Where a row came from. Its answer repeats this. */
@@ -42,6 +44,11 @@ export interface RowLayout {
   readonly table?: { readonly columns: readonly Column[]; readonly mixed: boolean };
   /** How a picture becomes a row. */
   readonly image?: ImageSettings;
+  /** As in the signature, for rows of any length and for rows of tokens. */
+  readonly lengths?: Lengths;
+  readonly tokens?: Tokens;
+  /** Turns a text into a row. It must be loaded before `rowsFromJson`; the other readers load it. */
+  readonly tokenizer?: LazyTokenizer;
 }
 
 /** An opened file. Its first row has decided the shapes; a fault further on is thrown by `batches`. */

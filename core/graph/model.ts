@@ -3,6 +3,8 @@ import type { Grid, QuantizedWeights } from '../grids/grid.ts';
 import type { Table } from '../tables/table.ts';
 import type { DataType, Shape } from '../tensor/tensor.ts';
 import type { Graph } from './graph.ts';
+import type { Lengths, Tokens } from './lengths.ts';
+import type { TableWeights } from './tables.ts';
 
 export interface RowInput {
   readonly name: string;
@@ -23,6 +25,9 @@ export interface Signature extends Scoring {
   readonly table?: Table;
   /** The file's own name for each class, unless the recipe gave others. */
   readonly classes?: readonly string[];
+  /** Set when rows may have any length. `inputs` then have the usual one, and `width` has room for the longest. */
+  readonly lengths?: Lengths;
+  readonly tokens?: Tokens;
 }
 
 /**
@@ -35,6 +40,8 @@ export interface Model {
   readonly signature: Signature;
   /** By layer. The graph keeps the float weights beside them, until the rung is stored. */
   readonly weights: ReadonlyMap<string, QuantizedWeights>;
+  /** By constant: embeddings and recurrent weights, with a scale for each row. The graph has their values. */
+  readonly tables?: ReadonlyMap<string, TableWeights>;
   /** By value. Every reader of the value sees it rounded to the grid. */
   readonly activations: ReadonlyMap<string, Grid>;
   /**

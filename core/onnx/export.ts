@@ -7,6 +7,7 @@ import { specialize } from '../graph/specialize.ts';
 import type { Grid } from '../grids/grid.ts';
 import { tensorOf } from '../tensor/tensor.ts';
 import { fenced, writeLayer } from './export-layer.ts';
+import { TableWriter } from './export-tables.ts';
 import { writeGrid } from './forms/table.ts';
 import { irVersionFor } from './opsets.ts';
 import { placeGrids } from './placement.ts';
@@ -81,6 +82,7 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
   );
   const { types } = specialize(graph, model.signature.inputs);
   const grids = placeGrids(model);
+  const tables = new TableWriter(writer, model);
   const names = new Map([['', '']]);
   const define = (value: string, name: string): string => {
     const grid = grids.written.get(value);
@@ -90,7 +92,11 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
   };
   const read = (value: string): string =>
     names.get(value) ??
-    define(value, writer.constant(value, required(graph.constants.get(value), `value ${value}`)));
+    define(
+      value,
+      tables.dequantized(value) ??
+        writer.constant(value, required(graph.constants.get(value), `value ${value}`)),
+    );
 
   for (const { name, type } of graph.inputs) {
     const to = workingType(type);
@@ -111,10 +117,9 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
       define(node.outputs[0], writeLayer(writer, layerOf(graph, node), read(node.inputs[0]), precision));
       continue;
     }
-    const outputs = writer.addNode(
-      { ...node, inputs: node.inputs.map(read) },
-      types.get(node.inputs[0])?.type,
-    );
+    const outputs =
+      tables.lookUp(node, read) ??
+      writer.addNode({ ...node, inputs: node.inputs.map(read) }, types.get(node.inputs[0])?.type);
     for (const [index, name] of outputs.entries()) {
       if (node.outputs[index])
         define(node.outputs[index], input && WEIGHTED.has(node.op) ? fenced(writer, name) : name);
@@ -128,5 +133,6 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
       name,
     );
   }
+  tables.tie();
   return writer;
 }

@@ -33,6 +33,18 @@ export class Writer {
     return this.#opset;
   }
 
+  get constants(): ReadonlyMap<string, Tensor> {
+    return this.#constants;
+  }
+
+  /** Replaces a constant by the value that `write` computes from other constants, ahead of all nodes. */
+  derive(constant: string, write: () => string): void {
+    const count = this.#nodes.length;
+    this.#finalNames.set(write(), constant);
+    this.#nodes.unshift(...this.#nodes.splice(count));
+    this.#constants.delete(constant);
+  }
+
   requireOpset(opset: number): void {
     this.#opset = Math.max(this.#opset, opset);
   }

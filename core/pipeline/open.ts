@@ -107,13 +107,18 @@ export function openVersion(version: Version, store: Store): Classifier {
     return { decision, ...(withdrawn && { withdrawn }) };
   };
 
+  const layout = rowLayoutOf(signature, recipe, store);
   const classifier: Classifier = {
-    layout: rowLayoutOf(signature, recipe),
+    layout,
     get bytes(): number {
-      return [...tiers, ...members.slice(1)].reduce((sum, tier) => sum + (tier.scorer?.bytes ?? 0), 0);
+      return [...tiers, ...members.slice(1)].reduce(
+        (sum, tier) => sum + (tier.scorer?.bytes ?? 0),
+        layout.tokenizer?.loaded?.bytes ?? 0,
+      );
     },
     async load(options = {}): Promise<void> {
       await reviewOnce();
+      await layout.tokenizer?.load();
       for (const tier of reachable(options)) if (!tier.scorer) await scorerOf(tier);
     },
     rowWork: (options = {}) =>

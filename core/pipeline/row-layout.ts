@@ -2,13 +2,15 @@ import { preprocessor } from '../data/preprocess.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
 import { SurequantError } from '../errors.ts';
 import type { Signature } from '../graph/model.ts';
+import type { Store } from '../store/store.ts';
 import { featureMaker } from '../tables/front.ts';
 import { isMixed, type SentInput, type Table } from '../tables/table.ts';
 import { sizeOf } from '../tensor/tensor.ts';
+import { LazyTokenizer } from '../texts/lazy.ts';
 import type { Recipe } from './recipe.ts';
 
 /** The part of a signature that says what users send. */
-export interface Intake {
+export interface Intake extends Pick<Signature, 'lengths' | 'tokens'> {
   readonly inputs: readonly SentInput[];
   readonly table?: Table;
   readonly classes?: readonly string[];
@@ -24,7 +26,14 @@ export function sentWidthOf({ width, table }: Pick<Signature, 'width' | 'table'>
   return table?.columns.length ?? width;
 }
 
-export function rowLayoutOf(intake: Intake, { classes, labelColumn, columns, image }: Recipe): RowLayout {
+/** `store` holds the tokenizer, if the model has one. */
+export function rowLayoutOf(
+  intake: Intake,
+  { classes, labelColumn, columns, image }: Recipe,
+  store?: Pick<Store, 'load'>,
+): RowLayout {
+  const { lengths, tokens } = intake;
+  const file = tokens?.tokenizer;
   const described = intake.table?.columns;
   const table = described && { columns: described, mixed: isMixed(described) };
   let end = 0;
@@ -41,6 +50,9 @@ export function rowLayoutOf(intake: Intake, { classes, labelColumn, columns, ima
     columns: names?.length ? names : columns,
     image,
     table,
+    lengths,
+    tokens,
+    tokenizer: file && store && new LazyTokenizer(() => store.load(file)),
   };
 }
 

@@ -22,6 +22,8 @@ export interface Sources {
   readonly evaluation?: StoredFile;
   /** Labels for `evaluation`, when it does not hold its own. */
   readonly labels?: StoredFile;
+  /** A Hugging Face `tokenizer.json`. An empty file stands for none, and so ends an inherited one. */
+  readonly tokenizer?: StoredFile;
   /** Not yet validated. */
   readonly recipe?: unknown;
   /** Set by a scheduled run: which of the model's runs it is, and whether it calibrates on live inputs. */

@@ -45,6 +45,9 @@ export interface Ending {
 /** What the lowering of each node shares. */
 export class Compiler {
   readonly weights: Map<string, QuantizedWeights>;
+  readonly tables: Model['tables'];
+  /** Whether the rows are tokens. */
+  readonly readsTokens: boolean;
   readonly graph: StaticGraph;
   readonly assembler: Assembler;
   readonly values: Values;
@@ -58,6 +61,8 @@ export class Compiler {
 
   constructor(model: Model, graph: StaticGraph, assembler: Assembler, observed: Observed) {
     this.weights = new Map(model.weights);
+    this.tables = model.tables;
+    this.readsTokens = model.signature.tokens !== undefined;
     this.#activations = model.activations;
     this.graph = graph;
     this.assembler = assembler;

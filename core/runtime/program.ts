@@ -14,16 +14,22 @@ import type { Layout } from './layout.ts';
 import { lowerArithmetic, lowerNormalization } from './lower/arithmetic.ts';
 import { lowerExponential, lowerMatMul } from './lower/attention.ts';
 import { lowerCopy, lowerReshape } from './lower/copy.ts';
+import { lowerEmbedding } from './lower/embedding.ts';
 import { lowerFallback, slotFor } from './lower/fallback.ts';
 import { lowerLayer } from './lower/layer.ts';
 import { lowerPointwise } from './lower/pointwise.ts';
 import { lowerPool } from './lower/pool.ts';
+import { lowerRecurrent } from './lower/recurrent.ts';
+import { lowerTransformerPart } from './lower/transformer.ts';
 import { capacityOf, releaseWeights } from './memory.ts';
 
 /** The first that takes a node lowers it. */
 const LOWERINGS = [
   lowerLayer,
   lowerReshape,
+  lowerEmbedding,
+  lowerRecurrent,
+  lowerTransformerPart,
   lowerArithmetic,
   lowerNormalization,
   lowerMatMul,
@@ -193,5 +199,6 @@ export class Program {
 }
 
 export function compile(model: Model, options: CompileOptions = {}): Program {
+  if (model.signature.lengths) throw new Error('Rows of any length take an AnyLengthProgram');
   return new Program(model, options);
 }

@@ -20,7 +20,7 @@ const MAX_UPLOAD_BYTES = 100 << 20;
 const MAX_RECIPE_BYTES = 1 << 20;
 const MAX_PARTS = 1024;
 
-const FILE_PARTS = ['model', 'calibration', 'evaluation', 'labels'] as const;
+const FILE_PARTS = ['model', 'calibration', 'evaluation', 'labels', 'tokenizer'] as const;
 
 export const UPLOAD_MEDIA: Media = {
   'multipart/form-data': z

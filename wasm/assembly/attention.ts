@@ -30,7 +30,7 @@ export function multiplyMatrices(
 }
 
 /** eˣ for x ≤ 0, within two float32 steps; 0 below −87. */
-function exponential(x: v128): v128 {
+export function exponential(x: v128): v128 {
   const shifted = f32x4.add(f32x4.mul(x, f32x4.splat(<f32>Math.LOG2E)), f32x4.splat(ROUNDER));
   const power = f32x4.sub(shifted, f32x4.splat(ROUNDER));
   // ln 2 in two parts, the first so short that its product with the power is exact.

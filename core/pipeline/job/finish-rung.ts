@@ -6,6 +6,7 @@ import { Wiring } from '../../graph/wiring.ts';
 import type { QuantizedWeights } from '../../grids/grid.ts';
 import { dequantize, packedBits } from '../../grids/weights.ts';
 import { exportOnnx } from '../../onnx/export.ts';
+import { tableReaders, withoutEmbeddingFloats } from '../../passes/tables.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { floatTensor, sizeOf } from '../../tensor/tensor.ts';
@@ -96,10 +97,12 @@ export const finishRung: Task<{ model: Ref<Model>; widths: Widths }, FinishedRun
     const emptied = layersOf(model.graph)
       .filter((layer) => model.weights.has(layer.name))
       .map((layer) => ({ ...layer, weight: floatTensor(layer.weight.shape, new Float32Array(0)) }));
-    const lean = { ...model, graph: withLayers(model.graph, emptied), findings: {} };
+    const lean = withoutEmbeddingFloats({ ...model, graph: withLayers(model.graph, emptied), findings: {} });
+    const tables = tableReaders(model).map((reader) => ({ ...reader, activationBits: 32 }));
     const onnx = exportOnnx(lean);
-    const floatBytes = [...lean.graph.constants.values()].reduce(
-      (sum, { type, data }) => sum + (type === 'float32' ? data.byteLength : 0),
+    const floatBytes = [...lean.graph.constants].reduce(
+      (sum, [name, { type, data }]) =>
+        sum + (type === 'float32' && !model.tables?.has(name) ? data.byteLength : 0),
       0,
     );
     return {
@@ -109,11 +112,17 @@ export const finishRung: Task<{ model: Ref<Model>; widths: Widths }, FinishedRun
         onnx: await store.save(onnx),
         bytes: onnx.length,
         packedBytes: Math.ceil(
-          [...model.weights.values()].reduce((sum, weights) => sum + packedBits(weights) / 8, floatBytes),
+          [...model.weights.values(), ...(model.tables?.values() ?? [])].reduce(
+            (sum, weights) => sum + packedBits(weights) / 8,
+            floatBytes,
+          ),
         ),
         productBits: products > 0 ? productBits / products : FLOAT_BITS ** 2,
-        layers,
-        floatLayers: floatLayersOf(graph, (name) => model.weights.has(name)),
+        layers: [...layers, ...tables],
+        floatLayers: floatLayersOf(
+          graph,
+          (name) => model.weights.has(name) || tables.some((table) => table.name === name),
+        ),
         findings: model.findings,
       },
     };

@@ -20,6 +20,7 @@ import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
 import { BASE_BYTES, estimateMemory, estimateModel } from './estimate.ts';
+import { type OneLength, oneLengthFor } from './one-length.ts';
 import { readDataset } from './read-dataset.ts';
 import { readModel } from './read-model.ts';
 import { layerSettings, rungWidths } from './widths.ts';
@@ -31,6 +32,8 @@ export interface Order {
   readonly steps: readonly { readonly method: Method; readonly options: unknown }[];
   /** One for each rung, lowest first. */
   readonly jobs: readonly RungJob[];
+  /** What the methods work on, when rows may have any length. */
+  readonly oneLength?: OneLength;
   readonly members: readonly UploadedMember[];
   readonly scope: Scope | Unprovable;
   readonly calibration?: Dataset;
@@ -147,6 +150,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
     model,
     steps,
     jobs,
+    oneLength: await oneLengthFor(model, jobs[0], store),
     members,
     scope,
     calibration,

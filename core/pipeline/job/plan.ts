@@ -17,6 +17,7 @@ import { BASE_BYTES } from './estimate.ts';
 import { finishRung } from './finish-rung.ts';
 import { MAX_MEASURED_ROWS, measureModel } from './measure.ts';
 import { type Admit, type Order, readOrder } from './order.ts';
+import { planAroundMethod } from './sequence-rung.ts';
 
 export interface PlannedJob {
   /** The last one's result is the `Version`. */
@@ -26,12 +27,12 @@ export interface PlannedJob {
   readonly peakBytes: number;
 }
 
-function planMethod(plan: Plan, { recipe, steps }: Order, job: RungJob): Ref<Model> {
+function planMethod(plan: Plan, order: Order, job: RungJob): Ref<Model> {
+  const { recipe, steps } = order;
   const { planReach } = CERTIFICATES[recipe.certificate];
   const reach = DOMAIN_ESTIMATORS.includes(job.clipping) ? planReach?.(plan, recipe, job) : undefined;
-  return steps.reduce(
-    (model, { method, options }) => method.plan(plan, model, { ...job, reach }, options),
-    job.reference,
+  return planAroundMethod(plan, order, job, (start, own) =>
+    steps.reduce((model, { method, options }) => method.plan(plan, model, { ...own, reach }, options), start),
   );
 }
 

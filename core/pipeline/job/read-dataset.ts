@@ -25,7 +25,7 @@ export async function readDataset(
   // Labels sent apart belong to the evaluation rows, or to the only rows that there are.
   const labels = part === 'evaluation' || !sources.evaluation ? sources.labels : undefined;
   const prepare = preparerOf(signature, recipe);
-  const layout = rowLayoutOf(signature, recipe);
+  const layout = rowLayoutOf(signature, recipe, store);
   const classes = classCountOf(signature);
 
   async function* checked(batches: AsyncIterable<Rows>): AsyncGenerator<Rows> {

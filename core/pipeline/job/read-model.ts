@@ -16,6 +16,7 @@ import type { Recipe } from '../recipe.ts';
 import { preparerOf, rowLayoutOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
 import { inDataFile } from './read-dataset.ts';
+import { readSequenceModel } from './read-sequences.ts';
 import { withTable } from './read-table.ts';
 
 export function modelBytesOf({ model, externalData = [] }: Pick<Sources, 'model' | 'externalData'>): number {
@@ -55,17 +56,23 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
   const { graph, table, ...imported } = importClassifier(
     importedInPlace(await whole(sources.model)),
     external,
-    {
-      whole: !isAlone || recipe.image !== undefined,
-    },
+    { whole: !isAlone || recipe.image !== undefined || Boolean(sources.tokenizer?.size) },
   );
 
+  const sequence = table
+    ? undefined
+    : await readSequenceModel(
+        graph,
+        sources,
+        { ...recipe, classes: recipe.classes ?? imported.classes?.slice() },
+        store,
+      );
   const declared = graph.inputs.map((port) => ({ ...port, rowShape: declaredRowShape(port, graph) }));
   const [part, file] = sources.calibration
     ? ['calibration', sources.calibration]
     : ['evaluation', sources.evaluation];
   let rowShapes = recipe.image && [pictureTargetOf(declared, recipe.image, 'invalid_recipe').rowShape];
-  if (!rowShapes && file && declared.some(({ rowShape }) => rowShape.includes(-1))) {
+  if (!sequence && !rowShapes && file && declared.some(({ rowShape }) => rowShape.includes(-1))) {
     rowShapes = await inDataFile(
       part,
       async () =>
@@ -77,7 +84,7 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
         ).rowShapes,
     );
   }
-  const model = prepareModel(graph, rowShapes, recipe.output);
+  const model = sequence ?? prepareModel(graph, rowShapes, recipe.output);
   const classes = classCountOf(model.signature);
   if (recipe.classes && recipe.classes.length !== classes) {
     throw new SurequantError(
@@ -88,7 +95,9 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
   const own = ownClasses(imported.classes, classes, recipe);
   const named = own ? { ...model, signature: { ...model.signature, classes: own } } : model;
   const isTable =
-    !recipe.image && !declared.some(({ type, rowShape }) => !isFloat(type) && rowShape.includes(-1));
+    !sequence &&
+    !recipe.image &&
+    !declared.some(({ type, rowShape }) => !isFloat(type) && rowShape.includes(-1));
   const read = isTable ? await withTable(named, table, { sources, recipe, store, mayScale: isAlone }) : named;
   preparerOf(read.signature, recipe);
   return withRule(read, { ...recipe, classes: recipe.classes ?? own?.slice() });

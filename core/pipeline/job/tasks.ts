@@ -6,6 +6,7 @@ import { CERTIFICATES } from '../certificates/table.ts';
 import { assembleVersion } from '../report/assemble.ts';
 import { finishRung } from './finish-rung.ts';
 import { measureModel } from './measure.ts';
+import { SEQUENCE_TASKS } from './sequence-rung.ts';
 
 /** Every task that a job's plan can hold. */
 export const TASKS: readonly AnyTask[] = [
@@ -13,6 +14,7 @@ export const TASKS: readonly AnyTask[] = [
   ...Object.values(PASSES).flatMap((method) => method.tasks),
   ...new Set(Object.values(CERTIFICATES).flatMap((kind) => kind.tasks)),
   reroundLayer,
+  ...SEQUENCE_TASKS,
   finishRung,
   measureModel,
   assembleVersion,

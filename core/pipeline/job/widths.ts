@@ -1,7 +1,10 @@
 import { SurequantError } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
+import type { Graph, Node } from '../../graph/graph.ts';
 import { type Layer, layersOf } from '../../graph/layer.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
+import { tablesOf, tablesReadBy } from '../../graph/tables.ts';
+import type { TableWidths } from '../../passes/tables.ts';
 import type { Effort, LayerSetting } from '../../rung-job.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import type { Recipe } from '../recipe.ts';
@@ -128,13 +131,26 @@ export function layerSettings(graph: StaticGraph, recipe: Recipe, widths: Widths
     }));
 }
 
+/** Tables take the rung's width, but no fewer than 8 bits: ONNX cannot look up narrower codes. */
+export function tableWidths(graph: Graph, { exclude = [] }: Recipe, { weightBits }: Widths): TableWidths {
+  if (weightBits > 16) return [];
+  const isExcluded = ({ name, op }: Node): boolean => exclude.some((selector) => matches(selector, name, op));
+  return [...tablesOf(graph)]
+    .filter(
+      ([name, readers]) =>
+        !readers.some(isExcluded) && graph.constants.get(name)?.data.every(Number.isFinite),
+    )
+    .map(([name]) => [name, Math.max(weightBits, 8)]);
+}
+
 /** The weighted nodes whose weights a rung leaves float. */
 export function floatLayersOf(
   graph: StaticGraph,
   isQuantized: (name: string) => boolean,
 ): Report['floatLayers'] {
-  return graph.nodes.flatMap(({ name, op, origin, inputs }) => {
-    if (origin)
+  return graph.nodes.flatMap((node) => {
+    const { name, op, origin, inputs } = node;
+    if (origin || tablesReadBy(node, graph).length > 0)
       return isQuantized(name) ? [] : [{ name, reason: 'The recipe or the method leaves it float.' }];
     const operands = op === 'Gather' ? inputs.slice(0, 1) : inputs;
     const hasTable = operands.some(
