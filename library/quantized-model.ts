@@ -1,5 +1,6 @@
 import type { AuditBound } from '../core/certify/audit/bound.ts';
 import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
+import { FlatRowReader } from '../core/data/flat-rows.ts';
 import { readRows, rowsFromJson } from '../core/data/read.ts';
 import { certificateFileOf } from '../core/pipeline/certificates/certificate-file.ts';
 import { openVersion } from '../core/pipeline/open.ts';
@@ -34,6 +35,7 @@ export class QuantizedModel {
   readonly #bundle: Bundle;
   readonly #store: Store;
   readonly #classifier: AuditedClassifier;
+  readonly #flatRows: FlatRowReader;
 
   constructor(bundle: Bundle) {
     const { version, blobs } = bundle;
@@ -42,6 +44,7 @@ export class QuantizedModel {
     this.#classifier = withAudit(version, openVersion(version, this.#store));
     this.inputs = sentInputsOf(version.signature);
     this.columns = version.signature.table?.columns;
+    this.#flatRows = new FlatRowReader(this.#classifier.layout);
     this.recipe = version.recipe;
     this.report = version.report;
   }
@@ -54,6 +57,12 @@ export class QuantizedModel {
   /** Answers a list of rows, or a data file's, each at the lowest precision that can vouch for its class. */
   async classify(rows: readonly Row[] | FileContent, options?: ClassifyOptions): Promise<Answer[]> {
     const classifier = this.#classifier;
+    const flat = this.#flatRows.read(rows);
+    if (flat) {
+      const answers = await classifier.classify(flat, options);
+      this.#flatRows.release(flat);
+      return answers;
+    }
     if (!isFileContent(rows)) return classifier.classify(rowsFromJson(rows, classifier.layout), options);
     const { batches } = await readRows(sourceOfFile(rows), classifier.layout);
     const answers: Answer[][] = [];

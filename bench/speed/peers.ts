@@ -4,6 +4,11 @@ import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as web from 'onnxruntime-web';
+import { Arena } from '../../wasm/arena.ts';
+
+export function processorKind() {
+  return `a processor ${new Arena().byteKernels ? 'with' : 'without'} a byte dot product (VNNI or SDOT)`;
+}
 
 function bestOf(scores) {
   let top = 0;

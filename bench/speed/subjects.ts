@@ -10,8 +10,8 @@ const DECODED = {
 
 export const TFLITE_TWINS = {
   'kws-dscnn': { int8: 'kws_ref_model.tflite' },
-  'cifar10-resnet8': { int8: 'pretrainedResnet_quant.tflite', float: 'pretrainedResnet.tflite' },
-  'vww-mobilenetv1': { int8: 'vww_96_int8.tflite', float: 'vww_96_float.tflite' },
+  'cifar10-resnet8': { int8: 'pretrainedResnet_quant.tflite', float32: 'pretrainedResnet.tflite' },
+  'vww-mobilenetv1': { int8: 'vww_96_int8.tflite', float32: 'vww_96_float.tflite' },
   'imagenet-mobilenetv2': { int8: 'tf2_mobilenet_v2_1.0_224_ptq.tflite' },
 };
 
@@ -19,7 +19,7 @@ function deployedModel(name: string) {
   const { models } = JSON.parse(readCorpus('deployed/manifest.json').toString());
   const entry = models.find((candidate) => candidate.name === name);
   if (!entry) throw new Error(`The corpus has no model "${name}".`);
-  const rows = (split: 'calib' | 'test', limit: number) => {
+  const rows = (split: 'calib' | 'test', limit?: number) => {
     const { shape, data } = readCorpusArray(`deployed/${DECODED[name] ?? entry.data[`${split}_x`]}`, limit);
     const { divide = 1, mean = [0, 0, 0], std = [1, 1, 1], transpose } = entry.preprocessing;
     const [count, width] = [shape[0], data.length / shape[0]];
