@@ -65,7 +65,7 @@ export function shapeOf(value: unknown): Shape {
 }
 
 /** Converts one file's rows, batch after batch. The first row decides the open axes and whether there are labels. */
-class JsonRowReader implements JsonReader {
+export class JsonRowReader implements JsonReader {
   readonly rowShapes: Shape[];
   readonly width: number;
   readonly #inputs: Inputs;

@@ -1,5 +1,5 @@
 import { STRIP_CELLS } from '../product';
-import { Finish, finishSums, stripRowsOf } from './finish';
+import { Finish, finish, stripRowsOf } from './finish';
 
 /** A convolution in which each channel reads its own input channel. Its taps come in passes of nine. */
 @unmanaged
@@ -129,15 +129,15 @@ function depthwise<T>(d: Depthwise, f: Finish, rowCount: i32): void {
         }
         sums = last;
       }
-      finishSums<T>(f, count << 5, row, count, first, end);
+      finish<T>(f, count << 5, 0, row, count, first, end);
     }
   }
 }
 
-export function depthwiseFloats(layer: Depthwise, finish: Finish, rowCount: i32): void {
-  depthwise<f32>(layer, finish, rowCount);
+export function depthwiseFloats(layer: Depthwise, f: Finish, rowCount: i32): void {
+  depthwise<f32>(layer, f, rowCount);
 }
 
-export function depthwiseCodes(layer: Depthwise, finish: Finish, rowCount: i32): void {
-  depthwise<i16>(layer, finish, rowCount);
+export function depthwiseCodes(layer: Depthwise, f: Finish, rowCount: i32): void {
+  depthwise<i16>(layer, f, rowCount);
 }

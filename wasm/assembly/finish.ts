@@ -56,8 +56,13 @@ function rescaled<T>(sums: v128, scales: v128, bias: v128): v128 {
   return f32x4.add(isFloat<T>() ? sums : f32x4.mul(f32x4.convert_i32x4_s(sums), scales), bias);
 }
 
-/** `usual` promises whole panels, no addend, and codes from integer sums or floats from float ones. */
-function finishPanels<T>(
+/** Whether the layer writes codes from integer sums or floats from float ones, in whole panels, and adds nothing. */
+function isUsual<T>(f: Finish, end: i32): bool {
+  return (end & 7) === 0 && !f.addend && f.toCodes > 0 !== isFloat<T>();
+}
+
+/** `Usual` is `bool` when `isUsual` holds, so that the loop is compiled without the other cases, and `i32` otherwise. */
+function finishPanels<T, Usual>(
   f: Finish,
   panelBytes: usize,
   rows: usize,
@@ -65,56 +70,59 @@ function finishPanels<T>(
   rowCount: i32,
   channel: i32,
   end: i32,
-  usual: bool,
 ): void {
-  const writesCodes = usual ? !isFloat<T>() : f.toCodes > 0;
+  const writesCodes = isBoolean<Usual>() ? !isFloat<T>() : f.toCodes > 0;
+  const shift = writesCodes ? 1 : 2;
   const toCodes = f32x4.splat(f.toCodes);
   const rounder = rounderFor(f.toCodes);
   const lower = f32x4.splat(f.lower);
   const upper = f32x4.splat(f.upper);
-  const stride = f.outputStride;
-  const addend = usual ? 0 : f.addend;
-  const output = f.output;
+  const rowBytes = f.outputStride << shift;
   for (let panel = f.sums; channel < end; channel += 8, panel += panelBytes) {
     const column = (<usize>channel) << 2;
     const lowScales = v128.load(f.scales + column);
     const highScales = v128.load(f.scales + column, 16);
     const lowBias = v128.load(f.bias + column);
     const highBias = v128.load(f.bias + column, 16);
-    const left = usual ? 8 : f.channels - channel;
+    const left = isBoolean<Usual>() ? 8 : f.channels - channel;
     const last = panel + (rowCount << 5);
-    let element = firstRow * stride + channel;
+    const origin = f.output + (channel << shift);
+    let target = origin + firstRow * rowBytes;
     let row = rows;
     let sums = panel;
     do {
       if (rows) {
-        element = load<i32>(row) * stride + channel;
+        target = origin + load<i32>(row) * rowBytes;
         row += 4;
       }
       let low = rescaled<T>(v128.load(sums), lowScales, lowBias);
       let high = rescaled<T>(v128.load(sums, 16), highScales, highBias);
-      if (addend) {
-        low = f32x4.add(low, v128.load(addend + (element << 2)));
-        high = f32x4.add(high, v128.load(addend + (element << 2), 16));
+      if (!isBoolean<Usual>() && f.addend) {
+        const addend = f.addend + ((target - f.output) << (2 - shift));
+        low = f32x4.add(low, v128.load(addend));
+        high = f32x4.add(high, v128.load(addend, 16));
       }
       if (writesCodes) {
         low = clamped(f32x4.mul(low, toCodes), lower, upper);
         high = clamped(f32x4.mul(high, toCodes), lower, upper);
-        inline.always(storePart(output + (element << 1), narrowed(low, high, rounder), left << 1));
+        if (left >= 8) v128.store(target, narrowed(low, high, rounder));
+        else storePart(target, narrowed(low, high, rounder), left << 1);
+      } else if (left >= 8) {
+        v128.store(target, clamped(low, lower, upper));
+        v128.store(target, clamped(high, lower, upper), 16);
       } else {
-        const address = output + (element << 2);
-        inline.always(storePart(address, clamped(low, lower, upper), left << 2));
-        if (left > 4) inline.always(storePart(address + 16, clamped(high, lower, upper), (left - 4) << 2));
+        storePart(target, clamped(low, lower, upper), left << 2);
+        if (left > 4) storePart(target + 16, clamped(high, lower, upper), (left - 4) << 2);
       }
-      element += stride;
+      target += rowBytes;
       sums += 32;
     } while (sums !== last);
   }
 }
 
 /**
- * Rescales, adds, clamps, requantizes and stores a strip, from `channel` to `end`. `T` is the type of its sums.
- * The strip's output rows are listed at `rows`, or, if that is 0, follow `firstRow`.
+ * Rescales, adds, clamps, requantizes and stores a strip, from `channel` to `end`. `T` is the type of the kernel's
+ * operands. The strip's output rows are listed at `rows`, or, if that is 0, follow `firstRow`.
  */
 export function finish<T>(
   f: Finish,
@@ -125,19 +133,6 @@ export function finish<T>(
   channel: i32,
   end: i32,
 ): void {
-  if ((end & 7) === 0 && !f.addend && f.toCodes > 0 !== isFloat<T>())
-    inline.always(finishPanels<T>(f, panelBytes, rows, firstRow, rowCount, channel, end, true));
-  else inline.always(finishPanels<T>(f, panelBytes, rows, firstRow, rowCount, channel, end, false));
-}
-
-export function finishSums<T>(
-  f: Finish,
-  panelBytes: usize,
-  firstRow: i32,
-  rowCount: i32,
-  channel: i32,
-  end: i32,
-): void {
-  if (isFloat<T>()) finish<f32>(f, panelBytes, 0, firstRow, rowCount, channel, end);
-  else finish<i32>(f, panelBytes, 0, firstRow, rowCount, channel, end);
+  if (isUsual<T>(f, end)) finishPanels<T, bool>(f, panelBytes, rows, firstRow, rowCount, channel, end);
+  else finishPanels<T, i32>(f, panelBytes, rows, firstRow, rowCount, channel, end);
 }

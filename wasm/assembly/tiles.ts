@@ -1,5 +1,5 @@
 import { STRIP_CELLS } from '../product';
-import { Finish, finishSums, stripRowsOf } from './finish';
+import { Finish, finish, stripRowsOf } from './finish';
 
 /**
  * One matrix product or convolution.
@@ -195,7 +195,7 @@ function multiplyRow<T>(p: Product, f: Finish, row: i32): i32 {
     v128.store(sums, a3, 96);
     v128.store(sums, b3, 112);
   }
-  finishSums<T>(f, 32, row, 1, 0, f.channels);
+  finish<T>(f, 32, 0, row, 1, 0, f.channels);
   return <i32>((end - list) >> 3);
 }
 
@@ -210,7 +210,7 @@ export function multiplyStrips<T>(p: Product, f: Finish, rowCount: i32): void {
       const end = min(channel + stripChannels, f.channels);
       const panel = p.weights + (channel >> 3) * panelBytesOf<T>(p);
       sumTiles<T>(p, p.rows + (row << 2), padded, panel, (end - channel + 7) >> 3, 0, f.sums);
-      finishSums<T>(f, padded << 5, row, count, channel, end);
+      finish<T>(f, padded << 5, 0, row, count, channel, end);
     }
   }
 }

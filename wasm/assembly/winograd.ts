@@ -132,7 +132,7 @@ export function convolvePatches(w: Winograd, p: Product, f: Finish, patches: i32
           restorePatch(products + (half << 4), padded << 5, sums + ((half >> 1) << 7) + ((half & 1) << 4)),
         );
       }
-      finish<i32>(f, 0, w.outputs + (first << 4), 0, 4 * count, channel, min(channel + 8, f.channels));
+      finish<i16>(f, 0, w.outputs + (first << 4), 0, 4 * count, channel, min(channel + 8, f.channels));
     }
   }
 }
