@@ -1,3 +1,4 @@
+import { PANEL, TAPS_PER_PASS } from '../../wasm/product.ts';
 import { typeOf } from '../graph/call.ts';
 import type { Node } from '../graph/graph.ts';
 import { type Layer, layersOf } from '../graph/layer.ts';
@@ -18,8 +19,6 @@ const MAX_CAPACITY = 32;
 const FIXED_BYTES = 2 ** 19;
 /** Values of unlike sizes leave gaps between them. */
 const SLACK = 1.1;
-/** Output channels are packed in panels of at most this many. */
-const WIDEST_PANEL = 8;
 
 /** The memory of a compiled program, in bytes. */
 export interface ProgramMemory {
@@ -77,22 +76,20 @@ function weightBytes(graph: StaticGraph, quantized: Model['weights']): number {
   const parameters = new Set(graph.nodes.flatMap((node) => (node.origin ? node.inputs.slice(1) : [])));
   let bytes = 0;
   for (const name of graph.constants.keys()) if (!parameters.has(name)) bytes += bytesOfValue(graph, name);
-  // Transposing an input, and pooling, go by tables with an entry or so for each position.
-  const tabled = [
-    ...graph.inputs.map((port) => port.name),
-    ...graph.nodes.flatMap(({ op, inputs }) => (op.endsWith('Pool') ? inputs[0] : [])),
-  ];
-  for (const value of tabled) bytes += 16 * sizeOf(typeOf(graph, value).shape.slice(2));
+  // Pooling goes by a table with an entry or so for each position.
+  for (const { op, inputs } of graph.nodes)
+    if (op.endsWith('Pool')) bytes += 8 * sizeOf(typeOf(graph, inputs[0]).shape.slice(2));
+  const capacity = capacityOf(graph);
   for (const { name, channels, fanIn, groups, output } of layersOf(graph)) {
     const weights = quantized.get(name);
-    // Codes may be packed for two kernels, and a layer with a float input runs on floats.
+    // Winograd's codes take nearly as much as floats, and a layer with a float input runs on floats.
     const orders = (weights && integerTerms(weights)?.length) ?? 1;
     const packed =
-      groups === channels
-        ? roundUpTo(channels, WIDEST_PANEL)
-        : groups * roundUpTo(channels / groups, WIDEST_PANEL);
+      groups === channels ? roundUpTo(channels, PANEL) : groups * roundUpTo(channels / groups, PANEL);
     const positions = sizeOf(typeOf(graph, output).shape) / channels;
-    bytes += 4 * orders * packed * (fanIn + 2) + 4 * positions;
+    // A depthwise layer lists the address of each tap, and a 3×3 one the places of each patch.
+    const addresses = groups === channels ? roundUpTo(fanIn, TAPS_PER_PASS) : weights ? 5 : 1;
+    bytes += 4 * orders * (packed * (fanIn + 2) + capacity * positions * addresses);
   }
   return bytes;
 }
