@@ -12,6 +12,7 @@ const BENCHMARKS = {
     'how distilled and Gaussian rows rank layers, beside real ones [model]',
   ],
   corpus: ['./corpus.ts', "each corpus model's INT8 export in ONNX Runtime, beside float [model…]"],
+  exports: ['./exports.ts', 'our exports beside `quantize_static`’s, in ONNX Runtime [model…]'],
   compaqt: ['./compaqt.ts', 'the CoMPAQt paper’s tables and case study [part…] [--steps N] [--plot FILE]'],
   serving: ['./serving.ts', 'latency, memory and scaling in workerd [latency|memory]'],
   reconstruction: ['./reconstruction.ts', 'BRECQ on Durable Objects: accuracy and peak memory [iterations]'],

@@ -9,7 +9,7 @@ import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import { SCALAR_WORK, type Task } from '../tasks/task.ts';
 import { boundOverDomain } from './domain-bounds.ts';
-import { placeQuantizers } from './placement.ts';
+import { clampsOf, placeQuantizers } from './placement.ts';
 import { drownedChannels } from './range-warnings.ts';
 import type { Statistics } from './statistics.ts';
 
@@ -52,6 +52,7 @@ export const chooseActivationGrids: Task<Params, Model> = {
     const boxes = domain && DOMAIN_ESTIMATORS.includes(clipping) ? boundOverDomain(model, domain) : undefined;
     const reach =
       boxes && refs.reach && model.channelScales.size === 0 ? await store.load(refs.reach) : undefined;
+    const clamps = clampsOf(model);
     const inputs = new Set(staticGraphOf(model).inputs.map((port) => port.name));
 
     const result = withGrids(model, new Map(placed ?? placeQuantizers(model, layers)), (value, bits) => {
@@ -69,7 +70,9 @@ export const chooseActivationGrids: Task<Params, Model> = {
       if (clipping || bits < 8)
         return integerGrid(estimateRange(clipping ?? 'mse', seen, bits, options), bits, options);
       const room = headroomFor(bits);
-      return integerGrid({ lower: room * seen.min, upper: room * seen.max }, bits, options);
+      const [floor, ceiling] = (bits === 8 && clamps.get(value)) || [-Infinity, Infinity];
+      const [lower, upper] = [Math.max(room * seen.min, floor), Math.min(room * seen.max, ceiling)];
+      return integerGrid({ lower, upper }, bits, options);
     });
     return { result: withWarnings(result, drownedChannels(result, statistics)) };
   },

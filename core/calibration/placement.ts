@@ -4,14 +4,20 @@ import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import { RESHAPES } from '../graph/signature.ts';
 import { Wiring } from '../graph/wiring.ts';
+import { SELECTING } from '../onnx/placement.ts';
 import type { LayerSetting } from '../rung-job.ts';
+
+/** Proofs seldom reach through more layers than this. */
+const SHALLOW_LAYERS = 5;
+const AVERAGING = new Set(['Add', 'AveragePool', 'GlobalAveragePool', 'ReduceMean', 'BatchNormalization']);
 
 type Widths = readonly Pick<LayerSetting, 'name' | 'activationBits'>[];
 
 /**
  * The values to quantize, with their widths: each layer's input, after any fused activation.
- * At 8 bits a convolution's output is quantized too when it goes on to a sum or a mean, because
- * other runtimes use their integer kernels only between two quantizers. Logits stay float.
+ * Other runtimes use their integer kernels only between two quantizers, so at 8 bits a convolution's
+ * output is quantized too. In a shallow model, where each rounding costs proved answers, that is
+ * done only before a sum, a mean or a normalization. Logits stay float.
  */
 export function placeQuantizers(model: Model, settings: Widths): Map<string, number> {
   const graph = staticGraphOf(model);
@@ -30,16 +36,19 @@ export function placeQuantizers(model: Model, settings: Widths): Map<string, num
     if (!wiring.isExposed(value)) placed.set(value, Math.max(placed.get(value) ?? 0, widths.get(name) ?? 0));
   }
 
-  const leadsToSumOrMean = (value: string): boolean => {
+  const isDeep = layersOf(graph).length > SHALLOW_LAYERS;
+  const needsQuantizer = (value: string): boolean => {
     const reader = wiring.soleReader(value);
-    if (!reader || placed.has(value)) return false;
-    if (reader.op === 'Pad' || reader.op === 'Transpose') return leadsToSumOrMean(reader.outputs[0]);
-    return ['Add', 'AveragePool', 'GlobalAveragePool', 'ReduceMean'].includes(reader.op);
+    if (placed.has(value) || wiring.isExposed(value)) return false;
+    if (!reader) return isDeep;
+    const passesOn = SELECTING.has(reader.op) || reader.op === 'Pad' || pointwiseOf(graph, reader)?.clamp;
+    if (passesOn) return needsQuantizer(reader.outputs[0]);
+    return isDeep || AVERAGING.has(reader.op);
   };
   for (const { name, kind, output } of layers) {
     const reader = wiring.soleReader(output);
     const value = reader && pointwiseOf(graph, reader)?.clamp ? reader.outputs[0] : output;
-    if (kind === 'conv' && widths.get(name) === 8 && leadsToSumOrMean(value)) placed.set(value, 8);
+    if (kind === 'conv' && widths.get(name) === 8 && needsQuantizer(value)) placed.set(value, 8);
   }
   return placed;
 }
@@ -52,4 +61,11 @@ export function candidateValues(model: Model): string[] {
     layers.map(({ name }) => ({ name, activationBits: 8 })),
   );
   return [...new Set([...placed.keys(), ...layers.map((layer) => layer.input)])];
+}
+
+/** The limits of each value that a clamp makes. A grid that ends there wastes no code, and does the clamp's work. */
+export function clampsOf(model: Model): Map<string, readonly [lower: number, upper: number] | undefined> {
+  const graph = staticGraphOf(model);
+  const clamps = graph.nodes.filter(({ op }) => op === 'Clip');
+  return new Map(clamps.map((node) => [node.outputs[0], pointwiseOf(graph, node)?.clamp]));
 }

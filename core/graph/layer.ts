@@ -1,5 +1,6 @@
 import { required } from '../errors.ts';
 import type { Attributes } from '../ops/operator.ts';
+import { sameBytes } from '../store/bytes.ts';
 import { floatTensor, sizeOf, type Tensor } from '../tensor/tensor.ts';
 import type { Graph, Node, Origin } from './graph.ts';
 
@@ -40,6 +41,14 @@ export function layerOf(graph: Graph, node: Node): Layer {
 
 export function layersOf(graph: Graph): Layer[] {
   return graph.nodes.filter((node) => node.origin).map((node) => layerOf(graph, node));
+}
+
+/** The names of the layers whose weights another layer has too. */
+export function tiedLayers(graph: Graph): Set<string> {
+  const layers = layersOf(graph);
+  const isTied = (layer: Layer): boolean =>
+    layers.some((other) => other !== layer && sameBytes(other.weight.data, layer.weight.data));
+  return new Set(layers.filter(isTied).map(({ name }) => name));
 }
 
 /** Writes the weight, bias, attributes and origin of edited layers back, by name. */

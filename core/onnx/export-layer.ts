@@ -15,7 +15,8 @@ const LARGEST_BIAS_CODE = 2 ** 30;
 export interface LayerPrecision {
   readonly weights?: QuantizedWeights;
   readonly input?: Grid;
-  readonly inputIsRectified: boolean;
+  /** Stores 8-bit weights as uint8, whose slower kernels never saturate. */
+  readonly unsigned: boolean;
   readonly output?: Grid;
 }
 
@@ -60,19 +61,6 @@ export function fenced(writer: Writer, value: string): string {
   return writer.add(`${value}.kept`, 'Max', [value]);
 }
 
-/**
- * On x86 without VNNI, the uint8 × int8 kernel adds pairs of products in 16 bits, and saturates when
- * the input's codes are large. Those of a rectified input seldom are; for any other, the slower
- * uint8 × uint8 kernel is worth its cost, since one such layer can leave a model guessing.
- */
-function risksSaturation({ weights, input, inputIsRectified }: LayerPrecision): boolean {
-  if (weights?.kind !== 'integer' || weights.bits !== 8 || input?.kind !== 'integer' || input.bits > 8)
-    return false;
-  // The kernel takes a signed input with 128 added.
-  const [zero, largest] = [input.zeroPoint, input.max].map((code) => (input.min < 0 ? code + 128 : code));
-  return largest >= 128 && !(inputIsRectified && zero === 0);
-}
-
 function writeWeight(writer: Writer, { weight }: Layer, slot: WeightSlot, precision: LayerPrecision): string {
   const { weights, input } = precision;
   if (!weights)
@@ -80,7 +68,7 @@ function writeWeight(writer: Writer, { weight }: Layer, slot: WeightSlot, precis
       slot.name,
       slot.channelAxis === 0 ? weight : arranged('float32', weight.data, slot),
     );
-  const name = writeWeights(writer, weights, { ...slot, unsigned: risksSaturation(precision) });
+  const name = writeWeights(writer, weights, { ...slot, unsigned: precision.unsigned });
   // ONNX Runtime would hand block scales to an int8 kernel that takes one scale per channel.
   return input && weights.kind === 'integer' && isBlocked(weights) ? fenced(writer, name) : name;
 }

@@ -8,20 +8,24 @@ import type { Grid } from '../grids/grid.ts';
 import { tensorOf } from '../tensor/tensor.ts';
 import { fenced, writeLayer } from './export-layer.ts';
 import { TableWriter } from './export-tables.ts';
+import { writeIntegerGrid } from './forms/integer.ts';
 import { writeGrid } from './forms/table.ts';
+import { isFusedWrongly } from './fusion.ts';
 import { irVersionFor } from './opsets.ts';
 import { placeGrids } from './placement.ts';
 import { encodePort } from './ports.ts';
 import { encodeModel, ML_DOMAIN, type Proto } from './proto.ts';
+import { unsignedLayers } from './saturation.ts';
 import { decodeShell, shellParts } from './shell.ts';
 import { valueNamesOf } from './source.ts';
 import { workingType } from './tensors.ts';
 import { Writer } from './writer.ts';
 
-const WEIGHTED = new Set(['Conv', 'ConvTranspose', 'Gemm']);
-
-/** A model as standard ONNX, with QuantizeLinear and DequantizeLinear wherever it is quantized. */
-export function exportOnnx(model: Model): Uint8Array {
+/**
+ * A model as standard ONNX, with QuantizeLinear and DequantizeLinear wherever it is quantized.
+ * `unsaturated` names layers that were seen not to saturate, whose weights can take the faster type.
+ */
+export function exportOnnx(model: Model, unsaturated: readonly string[] = []): Uint8Array {
   const { graph } = model;
   const shell = decodeShell(graph.metadata);
   const { front, wrapping, mlOpset, opset: leastOpset } = shellParts(shell);
@@ -29,11 +33,11 @@ export function exportOnnx(model: Model): Uint8Array {
     ...[...graph.inputs, ...graph.outputs].map((port) => port.name),
     ...valueNamesOf(shell.graph),
   ];
-  let writer = writeGraph(model, reserved);
+  let writer = writeGraph(model, reserved, unsaturated);
   // From opset 21, ONNX Runtime's optimiser breaks a model with int8 activations. The values stay the same.
   if (writer.opset >= 21 && [...model.activations.values()].some((grid) => inUint8(grid) !== grid)) {
     const activations = new Map([...model.activations].map(([value, grid]) => [value, inUint8(grid)]));
-    writer = writeGraph({ ...model, activations }, reserved);
+    writer = writeGraph({ ...model, activations }, reserved, unsaturated);
   }
 
   writer.requireOpset(leastOpset);
@@ -74,7 +78,7 @@ function inUint8(grid: Grid): Grid {
   return { ...grid, zeroPoint: grid.zeroPoint + 128, min: grid.min + 128, max: grid.max + 128 };
 }
 
-function writeGraph(model: Model, reserved: readonly string[]): Writer {
+function writeGraph(model: Model, reserved: readonly string[], unsaturated: readonly string[]): Writer {
   const { graph } = model;
   const writer = new Writer(
     reserved,
@@ -83,6 +87,7 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
   const { types } = specialize(graph, model.signature.inputs);
   const grids = placeGrids(model);
   const tables = new TableWriter(writer, model);
+  const unsigned = unsignedLayers(model, grids, unsaturated);
   const names = new Map([['', '']]);
   const define = (value: string, name: string): string => {
     const grid = grids.written.get(value);
@@ -111,10 +116,15 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
       const precision = {
         weights: model.weights.get(node.name),
         input,
-        inputIsRectified: grids.rectified.has(node.inputs[0]),
+        unsigned: unsigned.has(node.name),
         output: grids.after(node.outputs[0]),
       };
       define(node.outputs[0], writeLayer(writer, layerOf(graph, node), read(node.inputs[0]), precision));
+      continue;
+    }
+    const clamp = grids.clamped.get(node.outputs[0]);
+    if (clamp) {
+      names.set(node.outputs[0], writeIntegerGrid(writer, clamp.grid, read(node.inputs[0]), clamp.codes));
       continue;
     }
     const outputs =
@@ -122,7 +132,7 @@ function writeGraph(model: Model, reserved: readonly string[]): Writer {
       writer.addNode({ ...node, inputs: node.inputs.map(read) }, types.get(node.inputs[0])?.type);
     for (const [index, name] of outputs.entries()) {
       if (node.outputs[index])
-        define(node.outputs[index], input && WEIGHTED.has(node.op) ? fenced(writer, name) : name);
+        define(node.outputs[index], input && isFusedWrongly(node) ? fenced(writer, name) : name);
     }
   }
   for (const { name, type } of graph.outputs) {

@@ -2,23 +2,33 @@ import type { Graph, Node } from '../graph/graph.ts';
 import type { Model } from '../graph/model.ts';
 import { Wiring } from '../graph/wiring.ts';
 import type { Grid, IntegerGrid } from '../grids/grid.ts';
+import { clamp, roundToEven } from '../tensor/scalar.ts';
 
 /** Their outputs are elements of their first input, and rounding before or after gives the same. */
-const SELECTING = new Set([
+export const SELECTING: ReadonlySet<string> = new Set([
   ...['Flatten', 'Identity', 'Reshape', 'Squeeze', 'Unsqueeze', 'Transpose', 'Slice', 'Expand'],
   ...['MaxPool', 'GlobalMaxPool'],
 ]);
 
-function clamps({ op }: Node): boolean {
-  return op === 'Relu' || op === 'Clip';
+/** The lowest and highest of some of a grid's codes. */
+export type Codes = Pick<IntegerGrid, 'min' | 'max'>;
+
+/** The limits of a Relu, or of a Clip whose limits are constants. Rounding commutes with these too. */
+function limitsOf({ op, inputs }: Node, graph: Graph): readonly [lower: number, upper: number] | undefined {
+  if (op === 'Relu') return [0, Infinity];
+  const [lower, upper] = [-Infinity, Infinity].map((absent, side) =>
+    inputs[side + 1] ? graph.constants.get(inputs[side + 1])?.data[0] : absent,
+  );
+  return op === 'Clip' && lower !== undefined && upper !== undefined && lower <= upper
+    ? [lower, upper]
+    : undefined;
 }
 
-/** True when the grid's own ends do all that the clamp does, so that a runtime drops the clamp. */
-function absorbs({ scale, zeroPoint, min, max }: IntegerGrid, { op, inputs }: Node, graph: Graph): boolean {
-  const limit = (index: number, absent: number): number =>
-    graph.constants.get(inputs[index])?.data[0] ?? absent;
-  const [lower, upper] = op === 'Relu' ? [0, Infinity] : [limit(1, -Infinity), limit(2, Infinity)];
-  return lower / scale + zeroPoint < min + 0.5 && upper / scale + zeroPoint > max - 0.5;
+function codesWithin({ scale, zeroPoint, min, max }: IntegerGrid, limits: readonly number[]): Codes {
+  const [lowest, highest] = limits.map((limit) =>
+    clamp(roundToEven(clamp(Math.fround(limit / scale), -256, 256)) + zeroPoint, min, max),
+  );
+  return { min: lowest, max: highest };
 }
 
 export interface Placement {
@@ -26,38 +36,39 @@ export interface Placement {
   readonly written: ReadonlyMap<string, Grid>;
   /** Those, and the values that lie on a grid because their source does. */
   readonly known: ReadonlyMap<string, Grid>;
-  /** Outputs of a Relu or Clip, and selections of them. */
-  readonly rectified: ReadonlySet<string>;
+  /** Outputs of clamps that the file leaves to their quantizer, with the codes that they may take. */
+  readonly clamped: ReadonlyMap<string, { readonly grid: IntegerGrid; readonly codes: Codes }>;
   /** The grid that rounds a layer's output, at once or after a clamp. */
   after(value: string): Grid | undefined;
 }
 
 /**
  * Runtimes use an integer kernel only for a node with Q and DQ right beside it. So 8-bit grids are
- * repeated on both sides of the operators that merely select elements, which changes no value.
+ * repeated on both sides of the operators that merely select elements, and a clamp is done on the
+ * codes. Neither changes a value.
  */
 export function placeGrids({ graph, activations }: Model): Placement {
   const wiring = new Wiring(graph);
   const written = new Map(activations);
   const fuses = (grid: Grid | undefined): grid is IntegerGrid => grid?.kind === 'integer' && grid.bits === 8;
-  const selecting = graph.nodes.filter(({ op, outputs }) => SELECTING.has(op) && outputs.length === 1);
+  const selects = (node?: Node): boolean =>
+    node !== undefined && SELECTING.has(node.op) && node.outputs.length === 1;
+  const selecting = graph.nodes.filter(selects);
 
   const rounded = new Set(activations.keys());
   for (const { inputs, outputs } of selecting) if (rounded.has(inputs[0])) rounded.add(outputs[0]);
-  for (const { inputs, outputs } of selecting.toReversed()) {
-    const [source, grid] = [inputs[0], written.get(outputs[0])];
+  const clamped = new Map<string, { grid: IntegerGrid; codes: Codes }>();
+  for (const node of graph.nodes.toReversed()) {
+    const [source, grid, limits] = [node.inputs[0], written.get(node.outputs[0]), limitsOf(node, graph)];
+    const producer = wiring.producer(source);
+    if (!fuses(grid) || !producer || rounded.has(source)) continue;
+    // Signed grids are for runtimes that take no Clip of integers, and that fuse the float one.
+    const isFolded = limits !== undefined && grid.min === 0 && grid.max === 255;
+    if (isFolded) clamped.set(node.outputs[0], { grid, codes: codesWithin(grid, limits) });
     const readers = wiring.readers(source).filter(({ op }) => op !== 'Shape');
-    const isPrivate = readers.length === 1 && !wiring.isExposed(source);
-    if (fuses(grid) && isPrivate && wiring.producer(source) && !rounded.has(source))
-      written.set(source, grid);
-  }
-
-  // Rounding commutes with a clamp too.
-  for (const node of graph.nodes.filter(clamps)) {
-    const [source, grid] = [node.inputs[0], written.get(node.outputs[0])];
-    const followsConv =
-      wiring.producer(source)?.op === 'Conv' && wiring.soleReader(source) && !written.has(source);
-    if (followsConv && fuses(grid) && !absorbs(grid, node, graph)) written.set(source, grid);
+    if (readers.length !== 1 || wiring.isExposed(source)) continue;
+    const partsConvFromQuantizer = selects(producer) || (producer.op === 'Conv' && !isFolded);
+    if (selects(node) || (limits && partsConvFromQuantizer)) written.set(source, grid);
   }
 
   const known = new Map(written);
@@ -68,12 +79,11 @@ export function placeGrids({ graph, activations }: Model): Placement {
     if (fuses(grid)) written.set(outputs[0], grid);
   }
 
-  const rectified = new Set(graph.nodes.filter(clamps).map(({ outputs }) => outputs[0]));
-  for (const { inputs, outputs } of selecting) if (rectified.has(inputs[0])) rectified.add(outputs[0]);
-
   const after = (value: string): Grid | undefined => {
     const reader = wiring.soleReader(value);
-    return written.get(value) ?? (reader && clamps(reader) ? written.get(reader.outputs[0]) : undefined);
+    return (
+      written.get(value) ?? (reader && limitsOf(reader, graph) ? written.get(reader.outputs[0]) : undefined)
+    );
   };
-  return { written, known, rectified, after };
+  return { written, known, clamped, after };
 }

@@ -2,6 +2,7 @@ import type { Node } from '../graph/graph.ts';
 import { Names } from '../graph/names.ts';
 import type { Attributes } from '../ops/operator.ts';
 import { OPERATORS } from '../ops/table.ts';
+import { sameBytes } from '../store/bytes.ts';
 import { type DataType, type Tensor, tensorOf } from '../tensor/tensor.ts';
 import { encodeAttributes } from './attributes.ts';
 import { ELEMENT_TYPES } from './element-types.ts';
@@ -12,12 +13,16 @@ import { encodeTensor } from './tensors.ts';
 /** Those of QuantizeLinear and DequantizeLinear, and what an older opset's Reduce operators take. */
 const FURTHER_ATTRIBUTES = { axis: 'int', block_size: 'int', saturate: 'int', axes: 'ints' } as const;
 
+const SHARED_ELEMENTS = 16;
+
 /** Collects the nodes of an export in canonical form, and writes them at the lowest opset that can. */
 export class Writer {
   readonly #values: Names;
   readonly #nodeNames: Names;
   readonly #nodes: Node[] = [];
   readonly #constants = new Map<string, Tensor>();
+  /** By type and shape. */
+  readonly #shareable = new Map<string, readonly { name: string; data: Tensor['data'] }[]>();
   readonly #scalars = new Map<string, string>();
   /** The outputs of nodes, by the name that each will have in the file. */
   readonly #finalNames = new Map<string, string>();
@@ -49,10 +54,16 @@ export class Writer {
     this.#opset = Math.max(this.#opset, opset);
   }
 
-  /** Stores a tensor under a name like `wanted`, and returns that name. */
+  /** Stores a tensor under a name like `wanted`, and returns that name. A large one that is there already keeps its own. */
   constant(wanted: string, tensor: Tensor): string {
+    const kind = `${tensor.type} ${tensor.shape}`;
+    const alike = this.#shareable.get(kind) ?? [];
+    const twin = alike.find(({ data }) => sameBytes(data, tensor.data));
+    if (twin) return twin.name;
     const name = this.#values.claim(wanted);
     this.#constants.set(name, tensor);
+    if (tensor.data.length >= SHARED_ELEMENTS)
+      this.#shareable.set(kind, [...alike, { name, data: tensor.data }]);
     return name;
   }
 

@@ -1,5 +1,6 @@
 import { dividedStatistics, type Statistics } from '../calibration/statistics.ts';
 import { type ChannelLink, channelLinksOf, channelsBehind, rescaleChannels } from '../graph/channel-links.ts';
+import { tiedLayers } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import type { RungJob } from '../rung-job.ts';
 import type { Ref } from '../store/store.ts';
@@ -53,8 +54,14 @@ function balanceOf(link: ChannelLink, statistics: Statistics): Balance | undefin
   return { link, scales, statistics: new Map(divided) };
 }
 
+/** Tied layers are left alone: scaled apart, their weights would each take room in the export. */
 function balancesOf(model: Model, statistics: Statistics): Balance[] {
-  return channelLinksOf(model).flatMap((link) => balanceOf(link, statistics) ?? []);
+  const tied = tiedLayers(model.graph);
+  return channelLinksOf(model)
+    .filter(
+      ({ producer, consumers }) => !tied.has(producer) && !consumers.some(({ layer }) => tied.has(layer)),
+    )
+    .flatMap((link) => balanceOf(link, statistics) ?? []);
 }
 
 /**

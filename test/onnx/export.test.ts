@@ -4,7 +4,7 @@ import { layersOf, withLayers } from '../../core/graph/layer.ts';
 import { exportOnnx } from '../../core/onnx/export.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { floatTensor } from '../../core/tensor/tensor.ts';
-import { buildOnnx, ints, node, onnx, randomTensor, tensor, typeCode } from '../support/build-onnx.ts';
+import { buildOnnx, ints, node, onnx, randomTensor, tensor } from '../support/build-onnx.ts';
 import { oracleOutputs } from '../support/onnx-runtime.ts';
 import { optimisedOperators, quantized, simulate } from './quantized.ts';
 
@@ -129,15 +129,6 @@ test('the opset and the stored types are the least that the grids need', () => {
     assert.equal(Number(opsetImport[0].version), opset);
     assert.deepEqual(codes && [codes.dataType, codes.rawData.length], stored);
   }
-});
-
-test('8-bit weights are signed only after a rectifier, where a kernel without VNNI seldom saturates', () => {
-  const { graph } = onnx.ModelProto.decode(exportOnnx(quantized(network, rows)));
-  const codes = graph.initializer.filter(({ name }) => name.endsWith('.weight.codes'));
-  assert.deepEqual(
-    codes.map(({ dataType }) => (dataType === typeCode('int8') ? 'signed' : 'unsigned')),
-    ['unsigned', 'signed', 'unsigned', 'unsigned', 'signed'],
-  );
 });
 
 test('a quantized layer needs only the shape of its float weight', () => {

@@ -1,5 +1,6 @@
 import type { IntegerGrid, IntegerWeights } from '../../grids/grid.ts';
 import { type DataType, sizeOf, type Tensor, tensorOf } from '../../tensor/tensor.ts';
+import type { Codes } from '../placement.ts';
 import type { Writer } from '../writer.ts';
 import { arranged, type WeightSlot } from './form.ts';
 
@@ -11,7 +12,13 @@ const ACTIVATION_TYPES = [
   { type: 'int16', min: -32768, max: 32767 },
 ] as const;
 
-export function writeIntegerGrid(writer: Writer, grid: IntegerGrid, value: string): string {
+/** `allowed` holds the codes to a part of the grid, in place of a clamp before it. */
+export function writeIntegerGrid(
+  writer: Writer,
+  grid: IntegerGrid,
+  value: string,
+  allowed: Codes = grid,
+): string {
   const { scale, zeroPoint, min, max } = grid;
   const holder = ACTIVATION_TYPES.find((type) => type.min <= min && max <= type.max) ?? ACTIVATION_TYPES[3];
   const limit = (role: string, code: number): string =>
@@ -24,7 +31,11 @@ export function writeIntegerGrid(writer: Writer, grid: IntegerGrid, value: strin
     writer.scalar(`${value}.scale`, scale),
     writer.scalar(`${value}.zero_point`, zeroPoint, holder.type),
   ];
-  const codes = writer.add(`${value}.codes`, 'QuantizeLinear', [inRange, ...parameters]);
+  let codes = writer.add(`${value}.codes`, 'QuantizeLinear', [inRange, ...parameters]);
+  if (allowed.min > min || allowed.max < max) {
+    const ends = [allowed.min, allowed.max].map((code) => writer.scalar(`${value}.end`, code, holder.type));
+    codes = writer.add(`${value}.clamped`, 'Clip', [codes, ...ends]);
+  }
   return writer.add(`${value}.rounded`, 'DequantizeLinear', [codes, ...parameters]);
 }
 

@@ -63,7 +63,10 @@ function relativeError(weights: QuantizedWeights, floats: Float32Array): number 
 }
 
 /** Exports a rung, and stores it without the float weights that it no longer needs. */
-export const finishRung: Task<{ model: Ref<Model>; widths: Widths }, FinishedRung> = {
+export const finishRung: Task<
+  { model: Ref<Model>; widths: Widths; unsaturated?: Ref<string[]> },
+  FinishedRung
+> = {
   kind: 'finish-rung',
   async step(params, { store }) {
     const model = await store.load(params.model);
@@ -99,7 +102,7 @@ export const finishRung: Task<{ model: Ref<Model>; widths: Widths }, FinishedRun
       .map((layer) => ({ ...layer, weight: floatTensor(layer.weight.shape, new Float32Array(0)) }));
     const lean = withoutEmbeddingFloats({ ...model, graph: withLayers(model.graph, emptied), findings: {} });
     const tables = tableReaders(model).map((reader) => ({ ...reader, activationBits: 32 }));
-    const onnx = exportOnnx(lean);
+    const onnx = exportOnnx(lean, params.unsaturated && (await store.load(params.unsaturated)));
     const floatBytes = [...lean.graph.constants].reduce(
       (sum, [name, { type, data }]) =>
         sum + (type === 'float32' && !model.tables?.has(name) ? data.byteLength : 0),

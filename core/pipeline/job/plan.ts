@@ -1,4 +1,5 @@
 import { DOMAIN_ESTIMATORS } from '../../calibration/activation-grids.ts';
+import { planUnsaturated } from '../../calibration/saturation.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
@@ -65,14 +66,16 @@ export async function planJob(sources: Sources, store: Store, admit?: Admit): Pr
       );
     return { reported: on(reported), tuning: on(tuning), typical: certificate && on(typical) };
   };
-  const finish = (
-    { weightBits, activationBits }: RungJob,
-    model: Ref<Model>,
-    certificate?: PlannedRung['certificate'],
-  ): PlannedRung => {
+  const finish = (job: RungJob, model: Ref<Model>, certificate?: PlannedRung['certificate']): PlannedRung => {
+    const { weightBits, activationBits } = job;
     const label = `W${weightBits}A${activationBits}`;
     const cost = { label: `Export ${label}`, work: 40 * SCALAR_WORK * weights };
-    const finished = plan.add(finishRung, { model, widths: { weightBits, activationBits } }, cost);
+    const unsaturated = planUnsaturated(plan, model, job);
+    const finished = plan.add(
+      finishRung,
+      { model, widths: { weightBits, activationBits }, unsaturated },
+      cost,
+    );
     return { finished, certificate, ...measure(label, model, certificate) };
   };
   const kind = CERTIFICATES[recipe.certificate];

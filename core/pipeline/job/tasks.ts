@@ -1,3 +1,4 @@
+import { findUnsaturated } from '../../calibration/saturation.ts';
 import { PASSES } from '../../methods/table.ts';
 import { reroundLayer } from '../../passes/reround.ts';
 import { SHARED_TASKS } from '../../passes/tasks.ts';
@@ -14,6 +15,7 @@ export const TASKS: readonly AnyTask[] = [
   ...Object.values(PASSES).flatMap((method) => method.tasks),
   ...new Set(Object.values(CERTIFICATES).flatMap((kind) => kind.tasks)),
   reroundLayer,
+  findUnsaturated,
   ...SEQUENCE_TASKS,
   finishRung,
   measureModel,
