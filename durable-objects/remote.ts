@@ -1,6 +1,5 @@
 import { SurequantError } from '../core/errors.ts';
-import { failureOf } from './failure.ts';
-import type { Failure } from './host.ts';
+import { failureOf, type RequestFailure } from './failure.ts';
 import { retrying } from './retry.ts';
 
 /** An object as its callers see it. */
@@ -11,7 +10,7 @@ export type Remote<Target> = {
 };
 
 /** RPC keeps only an error's message, so failures travel as values. A throw then means a lost message. */
-export type Reply = { readonly value: unknown } | { readonly failure: Failure };
+export type Reply = { readonly value: unknown } | { readonly failure: RequestFailure };
 
 export async function answer(target: object, method: string, parameters: unknown[]): Promise<Reply> {
   try {
@@ -28,8 +27,10 @@ export function remote<Target>(
   const call = async (method: string, parameters: unknown[]): Promise<unknown> => {
     const reply = await retrying(`Reaching the ${what}`, () => send(method, parameters));
     if ('value' in reply) return reply.value;
-    const { code, error } = reply.failure;
-    throw code === 'internal' ? new Error(`in the ${what}: ${error}`) : new SurequantError(code, error);
+    const { code, error, field } = reply.failure;
+    throw code === 'internal'
+      ? new Error(`in the ${what}: ${error}`)
+      : new SurequantError(code, error, { field });
   };
   return new Proxy({} as Remote<Target>, {
     get:

@@ -1,57 +1,37 @@
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
-import { z } from 'zod';
 import { SurequantError } from '../core/errors.ts';
 import type { Settings } from '../durable-objects/settings.ts';
 import { authorize } from './http/access.ts';
 import { failureResponse } from './http/errors.ts';
-import { openApiDocument } from './http/openapi.ts';
-import { type Bindings, type Route, route } from './http/route.ts';
+import type { Bindings, Route } from './http/route.ts';
 import { JSON_LENGTH_HEADER } from './inference-protocol/messages.ts';
-import { inferenceProtocolRoutes } from './inference-protocol/routes.ts';
-import { auditRoutes } from './routes/audit.ts';
-import { certificateRoutes } from './routes/certificate.ts';
-import { classifyRoutes } from './routes/classify.ts';
-import { consoleRoutes } from './routes/console.ts';
-import { jobRoutes } from './routes/jobs.ts';
-import { modelRoutes } from './routes/models.ts';
-import { previewRoute } from './routes/preview.ts';
-import { runRoutes } from './routes/runs.ts';
-import { tokenRoutes } from './routes/tokens.ts';
-import { versionRoutes } from './routes/versions.ts';
+import { SERVING_ROUTES } from './routes/serving.ts';
 
 export type App = Hono<{ Bindings: Bindings }>;
 
-let description: Record<string, unknown> | undefined;
+function addRoutes(app: App, routes: readonly Route[]): App {
+  for (const { method, path, access, handle } of routes) {
+    app.on(method, path, async (c) => {
+      await authorize(c, access);
+      return handle(c);
+    });
+  }
+  return app.onError(failureResponse);
+}
 
-const ROUTES: readonly Route[] = [
-  ...jobRoutes,
-  ...classifyRoutes,
-  ...modelRoutes,
-  ...versionRoutes,
-  ...auditRoutes,
-  ...certificateRoutes,
-  previewRoute,
-  ...runRoutes,
-  ...tokenRoutes,
-  ...inferenceProtocolRoutes,
-  route(
-    {
-      id: 'getOpenApi',
-      method: 'get',
-      path: '/v1/openapi.json',
-      summary: 'Describe this API',
-      access: 'public',
-      reply: z.looseObject({}),
-    },
-    async () => {
-      description ??= openApiDocument(ROUTES);
-      return description;
-    },
-  ),
-];
+/** These routes bring in the importer and every method, so an isolate that only classifies never runs their code. */
+async function managementApp(): Promise<App> {
+  const { MANAGEMENT_ROUTES } = await import('./routes/management.ts');
+  return addRoutes(new Hono({ strict: false }), MANAGEMENT_ROUTES).notFound((c) =>
+    failureResponse(
+      new SurequantError('not_found', `There is no such ${c.req.method} route; see /v1/openapi.json.`),
+      c,
+    ),
+  );
+}
 
-/** The whole HTTP surface, the same on every runtime. */
+/** The whole API, the same on every runtime. Each serves the console's files in its own way. */
 export function createApp({ CORS_ORIGINS }: Settings): App {
   const app: App = new Hono({ strict: false });
   const origins = CORS_ORIGINS.split(/[\s,]+/).filter(Boolean);
@@ -65,18 +45,9 @@ export function createApp({ CORS_ORIGINS }: Settings): App {
     ];
     app.use(cors({ origin: origins.includes('*') ? '*' : origins, exposeHeaders, maxAge: 3600 }));
   }
-  for (const { method, path, access, handle } of [...ROUTES, ...consoleRoutes]) {
-    app.on(method, path, async (c) => {
-      await authorize(c, access);
-      return handle(c);
-    });
-  }
-  app.onError(failureResponse);
-  app.notFound((c) =>
-    failureResponse(
-      new SurequantError('not_found', `There is no such ${c.req.method} route; see /v1/openapi.json.`),
-      c,
-    ),
-  );
-  return app;
+  let management: Promise<App> | undefined;
+  return addRoutes(app, SERVING_ROUTES).notFound(async (c) => {
+    management ??= managementApp();
+    return (await management).fetch(c.req.raw, c.env);
+  });
 }

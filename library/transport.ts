@@ -52,9 +52,9 @@ export class Transport {
       );
     }
     if (response.ok) return bytes;
-    const refusal: { error?: unknown; code?: string } = parsed(bytes) ?? {};
+    const refusal: { error?: unknown; code?: string; field?: string } = parsed(bytes) ?? {};
     if (typeof refusal.error === 'string' && refusal.code)
-      throw failure({ error: refusal.error, code: refusal.code });
+      throw failure({ ...refusal, error: refusal.error });
     const code =
       response.status === 413 ? 'too_large' : response.status >= 500 ? 'unavailable' : 'invalid_request';
     throw new SurequantError(
@@ -64,10 +64,18 @@ export class Transport {
   }
 }
 
-export function failure({ error = 'The job failed.', code }: { error?: string; code?: string }): Error {
+export function failure({
+  error = 'The job failed.',
+  code,
+  field,
+}: {
+  error?: string;
+  code?: string;
+  field?: string;
+}): Error {
   return code === undefined || code === 'internal'
     ? new Error(error)
-    : new SurequantError(code as ErrorCode, error);
+    : new SurequantError(code as ErrorCode, error, { field });
 }
 
 function parsed(bytes: Uint8Array): object | undefined {

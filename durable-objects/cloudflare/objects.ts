@@ -1,9 +1,6 @@
 import { DurableObject } from 'cloudflare:workers';
-import { Coordinator } from '../coordinator.ts';
 import type { Alarmed, Host, ObjectState, SqlValue } from '../host.ts';
-import { openRegistry } from '../registry/registry.ts';
 import { answer, type Reply } from '../remote.ts';
-import { Shard } from '../shard.ts';
 import { type Env, platformOf, type Receiver } from './platform.ts';
 
 function stateOn(storage: DurableObjectStorage): ObjectState & { onAlarm(): void } {
@@ -37,37 +34,43 @@ function stateOn(storage: DurableObjectStorage): ObjectState & { onAlarm(): void
   };
 }
 
-/** Gives an object of ours a Durable Object's database, alarm and messages. */
+/**
+ * Gives an object of ours a Durable Object's database, alarm and messages. Its code is imported when it
+ * is first needed, which keeps the importer and the methods out of the Worker's start-up.
+ */
 abstract class HostedObject extends DurableObject<Env> implements Receiver {
   readonly #state = stateOn(this.ctx.storage);
-  readonly #object = this.open(this.#state, platformOf(this.env));
+  readonly #object = this.ctx.blockConcurrencyWhile(() => this.open(this.#state, platformOf(this.env)));
 
-  protected abstract open(state: ObjectState, host: Host): Alarmed;
+  protected abstract open(state: ObjectState, host: Host): Promise<Alarmed>;
 
-  receive(method: string, parameters: unknown[]): Promise<Reply> {
-    return answer(this.#object, method, parameters);
+  async receive(method: string, parameters: unknown[]): Promise<Reply> {
+    return answer(await this.#object, method, parameters);
   }
 
-  override alarm(): Promise<void> {
+  override async alarm(): Promise<void> {
     this.#state.onAlarm();
-    return this.#object.alarm();
+    return (await this.#object).alarm();
   }
 }
 
 export class ModelRegistry extends HostedObject {
-  protected open(state: ObjectState, host: Host): Alarmed {
+  protected async open(state: ObjectState, host: Host): Promise<Alarmed> {
+    const { openRegistry } = await import('../registry/registry.ts');
     return openRegistry(state, host);
   }
 }
 
 export class JobCoordinator extends HostedObject {
-  protected open(state: ObjectState, host: Host): Alarmed {
+  protected async open(state: ObjectState, host: Host): Promise<Alarmed> {
+    const { Coordinator } = await import('../coordinator.ts');
     return new Coordinator(state, host);
   }
 }
 
 export class LayerShard extends HostedObject {
-  protected open(state: ObjectState, host: Host): Alarmed {
+  protected async open(state: ObjectState, host: Host): Promise<Alarmed> {
+    const { Shard } = await import('../shard.ts');
     return new Shard(state, host);
   }
 }

@@ -3,6 +3,7 @@ import { isolateMemory } from '../isolate/memory.ts';
 import type { Platform } from '../platform.ts';
 import { type Remote, type Reply, remote } from '../remote.ts';
 import { isolateBytes, parseSettings } from '../settings.ts';
+import { blobCache } from './blob-cache.ts';
 
 /** The bindings of wrangler.toml. Its variables lie beside them. */
 export interface Env {
@@ -49,6 +50,7 @@ function openPlatform(env: Env): Platform {
   return {
     settings,
     bucket: bucketOn(env.BUCKET),
+    blobCache,
     registry: reach('registry', env.REGISTRY, 'registry'),
     coordinator: (job) => reach('coordinator', env.COORDINATORS, job),
     shard: (address) =>

@@ -26,7 +26,14 @@ const STATUS: Record<Failure['code'], ContentfulStatusCode> = {
 };
 
 export const failureSchema = z
-  .object({ error: z.string().describe('Names the cause and the remedy'), code: z.enum(Object.keys(STATUS)) })
+  .object({
+    error: z.string().describe('Names the cause and the remedy'),
+    code: z.enum(Object.keys(STATUS)),
+    field: z
+      .string()
+      .optional()
+      .describe('The part of the request to mend, such as `calibration` or `recipe.classes`'),
+  })
   .meta({ id: 'Failure' });
 
 export async function failureResponse(error: unknown, c: HttpContext): Promise<Response> {
@@ -39,5 +46,5 @@ export async function failureResponse(error: unknown, c: HttpContext): Promise<R
   c.header('Content-Encoding', 'identity');
   c.header('Cache-Control', 'no-transform');
   await discardBody(c.req.raw, 128 << 20);
-  return c.json({ error: failure.error, code: failure.code }, status);
+  return c.json({ error: failure.error, code: failure.code, field: failure.field }, status);
 }

@@ -15,11 +15,14 @@ export const PATH_PARAMETERS: ReadonlyMap<string, z.ZodType> = new Map([
 ]);
 
 export function modelName(c: HttpContext): string {
-  const name = c.req.param('name') ?? '';
-  if (MODEL_NAME.test(name)) return name;
+  return checkModelName(c.req.param('name') ?? '');
+}
+
+export function checkModelName(name: unknown): string {
+  if (typeof name === 'string' && MODEL_NAME.test(name)) return name;
   throw new SurequantError(
     'invalid_name',
-    `${JSON.stringify(name.slice(0, 80))} is not a valid model name; use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit.`,
+    `${JSON.stringify(String(name).slice(0, 80))} is not a valid model name; use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit.`,
   );
 }
 

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
+  cpSync,
   existsSync,
   mkdirSync,
   readdirSync,
@@ -14,7 +15,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { parse } from 'smol-toml';
-import { CONFIG_FILE, OFFLINE } from './launch.ts';
+import { ASSETS_FOLDER, CONFIG_FILE, OFFLINE } from './launch.ts';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const BUNDLES = join(ROOT, '.wrangler', 'bundles');
@@ -28,6 +29,7 @@ export async function bundleWorkerInto(folder: string): Promise<void> {
     cwd: ROOT,
     env: { ...process.env, ...OFFLINE },
   });
+  cpSync(join(ROOT, 'web/build/assets'), join(folder, ASSETS_FOLDER), { recursive: true });
   writeFileSync(
     join(folder, CONFIG_FILE),
     JSON.stringify(parse(readFileSync(join(ROOT, 'wrangler.toml'), 'utf8'))),

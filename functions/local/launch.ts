@@ -6,6 +6,7 @@ import { messageOf } from '../../durable-objects/failure.ts';
 import type { Launch, LocalServer } from './serve.ts';
 
 export const CONFIG_FILE = 'wrangler.json';
+export const ASSETS_FOLDER = 'assets';
 /** Wrangler's banner is what checks for updates. */
 export const OFFLINE = {
   WRANGLER_SEND_METRICS: 'false',
@@ -27,6 +28,7 @@ interface Config {
   readonly compatibility_date: string;
   readonly compatibility_flags: string[];
   readonly vars?: Record<string, string | number>;
+  readonly assets: { run_worker_first: string[] };
   readonly r2_buckets: { binding: string; bucket_name: string }[];
   readonly durable_objects: { bindings: { name: string; class_name: string }[] };
 }
@@ -46,14 +48,14 @@ export interface LocalWorker extends LocalServer {
   tick(time?: number): Promise<void>;
 }
 
-function miniflareOptions({
+export function miniflareOptions({
   bundle,
   wrapper,
   onLog = console.log,
   ...options
 }: WorkerOptions): V4MiniflareOptions {
   const config: Config = JSON.parse(readFileSync(join(bundle, CONFIG_FILE), 'utf8'));
-  const assets = readdirSync(bundle).flatMap((file) => {
+  const modules = readdirSync(bundle).flatMap((file) => {
     const type = MODULE_TYPES.get(extname(file));
     return type ? [{ type, path: join(bundle, file) }] : [];
   });
@@ -76,8 +78,13 @@ function miniflareOptions({
         ? [{ type: 'ESModule' as const, path: join(bundle, 'wrapper.js'), contents: wrapper }]
         : []),
       { type: 'ESModule', path: join(bundle, MAIN_MODULE) },
-      ...assets,
+      ...modules,
     ],
+    assets: {
+      directory: join(bundle, ASSETS_FOLDER),
+      run_worker_first: config.assets.run_worker_first,
+      routerConfig: { has_user_worker: true },
+    },
     bindings: { ...config.vars, ...options.variables },
     r2Buckets: Object.fromEntries(config.r2_buckets.map((bucket) => [bucket.binding, bucket.bucket_name])),
     durableObjects: Object.fromEntries(

@@ -7,6 +7,7 @@ import { messageOf } from '../../durable-objects/failure.ts';
 import { parseSettings, settingsSchema } from '../../durable-objects/settings.ts';
 import { newToken } from '../http/token.ts';
 import { showExample } from './example.ts';
+import { lockState } from './lock.ts';
 
 export interface Launch {
   /** 0 takes any free port. */
@@ -44,6 +45,7 @@ export async function serve(
 ): Promise<LocalServer> {
   const state = resolve(options.state);
   mkdirSync(state, { recursive: true });
+  const unlock = await lockState(state);
   const given = process.env.API_TOKEN?.trim();
   const token = given || storedToken(state);
   const set = Object.keys(settingsSchema.shape).flatMap((name) =>
@@ -64,7 +66,7 @@ export async function serve(
       console.error(`The example could not be shown: ${messageOf(error)}`),
     );
   }
-  return server;
+  return { url: server.url, stop: () => server.stop().finally(unlock) };
 }
 
 function parseFlags(defaultState: string): ServeOptions {

@@ -40,6 +40,9 @@ const bodySchema = z.strictObject({
   stream,
 });
 
+/** What a caller of the service binding may pass beside the rows. */
+export const optionsSchema = bodySchema.omit({ inputs: true });
+
 const answerSchema = z
   .object({
     row: z.int().optional().describe('Its place in a table, from 1, counting empty rows'),

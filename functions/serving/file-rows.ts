@@ -27,7 +27,7 @@ async function* paced({ admission }: Question, batches: AsyncIterable<Rows>): As
 }
 
 /** Answers a body in any data format. */
-export async function answerFile(question: Question, intake: Intake): Promise<Answered> {
+export async function answerFile(question: Question, intake: Omit<Intake, 'admission'>): Promise<Answered> {
   const { layout } = question.served.classifier;
   const stream = await readRows(intake.source, layout);
   let { count } = stream;

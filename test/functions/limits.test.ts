@@ -9,7 +9,7 @@ test('a deployment without a token serves only health', async (t) => {
   t.after(worker.stop);
   assert.equal((await worker.call('GET', '/v2/health/ready')).ready, true);
   for (const token of ['', ' ', 'undefined']) {
-    for (const path of ['/', '/v1/models', '/v2', '/v1/openapi.json']) {
+    for (const path of ['/v1/models', '/v2', '/v1/openapi.json']) {
       await assertRefused(clientOf(worker.url, token).send('GET', path), 401, 'unauthorized', /API_TOKEN/);
     }
   }

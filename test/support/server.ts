@@ -111,16 +111,16 @@ const COMMANDS = {
 /** Runs what `npm start` or `npm run start:deno` does, in a process group of its own. */
 export async function startProcess(
   runtime: keyof typeof COMMANDS,
-  { state = temporaryFolder(), variables = {}, example = false } = {},
+  { state = temporaryFolder(), variables = {}, example = false, script = COMMANDS[runtime].slice(-1) } = {},
 ) {
-  const [command, ...script] = COMMANDS[runtime];
+  const [command, ...flags] = COMMANDS[runtime].slice(0, -1);
   const child = spawn(
     command,
-    [...script, '--port', '0', '--state', state, ...(example ? [] : ['--no-example'])],
+    [...flags, ...script, '--port', '0', '--state', state, ...(example ? [] : ['--no-example'])],
     {
       cwd: root,
       detached: true,
-      stdio: ['ignore', 'pipe', 'inherit'],
+      stdio: ['ignore', 'pipe', 'pipe'],
       env: { ...process.env, DENO_NO_UPDATE_CHECK: '1', API_TOKEN: TOKEN, ...variables },
     },
   );
@@ -129,9 +129,11 @@ export async function startProcess(
     child.exitCode === null && child.signalCode === null && process.kill(-child.pid, 'SIGKILL');
   process.on('exit', killGroup);
   const logs: string[] = [];
-  createInterface({ input: child.stdout }).on('line', (line) => logs.push(line));
+  for (const input of [child.stdout, child.stderr]) {
+    createInterface({ input }).on('line', (line) => logs.push(line));
+  }
   const url = await until(() => {
-    assert.equal(child.exitCode, null, 'the server did not start');
+    assert.equal(child.exitCode, null, `the server did not start: ${logs.join('\n')}`);
     return /serving at (\S+)/.exec(logs.join('\n'))?.[1];
   });
   return {

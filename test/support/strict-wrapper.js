@@ -13,6 +13,8 @@ const seen = {
   mostSubrequests: 0,
   largestRow: 0,
   tooFrequentWrites: 0,
+  /** How often a read of the bucket began while none was under way. */
+  readRounds: 0,
 };
 const tally = (counts, name) => {
   counts[name] = (counts[name] ?? 0) + 1;
@@ -24,7 +26,9 @@ function violate(message) {
 }
 
 // A deployed clock moves only when I/O completes.
-const realNow = Date.now.bind(Date);
+let skew = 0;
+const wallClock = Date.now.bind(Date);
+const realNow = () => wallClock() + skew;
 let now = realNow();
 const thaw = () => {
   now = realNow();
@@ -60,6 +64,7 @@ function strikes(name, subject = '') {
 
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const writtenAt = new Map();
+let reading = 0;
 
 /** The bindings as one request or object sees them. `scope.evict` is how an object loses its memory. */
 function strictEnv(env, scope) {
@@ -84,7 +89,10 @@ function strictEnv(env, scope) {
     }),
   });
   const BUCKET = {
-    get: (key) => subrequest('get', key, () => env.BUCKET.get(key)),
+    get(key) {
+      if (reading++ === 0) seen.readRounds++;
+      return subrequest('get', key, () => env.BUCKET.get(key)).finally(() => reading--);
+    },
     delete: (keys) => subrequest('delete', '', () => env.BUCKET.delete(keys)),
     list: (options) => subrequest('list', '', () => env.BUCKET.list({ ...options, limit: PAGE })),
     put: (key, bytes) =>
@@ -153,9 +161,21 @@ export const JobCoordinator = strictObject(objects.JobCoordinator);
 export const LayerShard = strictObject(objects.LayerShard);
 export const BoundShard = strictObject(objects.BoundShard);
 
+const strictEntrypoint = (Real) =>
+  class extends Real {
+    constructor(context, env) {
+      thaw();
+      super(context, strictEnv(env, { subrequests: 0 }));
+    }
+  };
+
+export const BlobCache = strictEntrypoint(objects.BlobCache);
+export const Classifier = strictEntrypoint(objects.Classifier);
+
 /** How a test sets faults, reads the counts and tampers with the bucket. */
-async function control({ setFaults, list, corrupt, collectGarbage }, { BUCKET }) {
+async function control({ setFaults, advance = 0, list, corrupt, collectGarbage }, { BUCKET }) {
   faults = setFaults ?? faults;
+  skew += advance;
   if (collectGarbage) globalThis.gc();
   for (const key of corrupt ?? []) {
     const bytes = new Uint8Array(await (await BUCKET.get(key)).arrayBuffer());

@@ -14,7 +14,7 @@ export function consoleContract(server) {
       assert.ok(response.ok && (await response.text()).length > 0, path);
       const policy = response.headers.get('Content-Security-Policy');
       assert.match(policy, /^default-src 'none'/);
-      assert.doesNotMatch(policy, /unsafe|\*|:/);
+      assert.doesNotMatch(policy, /'unsafe|\*|(?<!img-src 'self' blob):/);
       const again = await send('GET', path, undefined, { 'If-None-Match': response.headers.get('ETag') });
       assert.equal(again.status, 304);
     }

@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { openApiDocument } from '../http/openapi.ts';
+import { type Route, route } from '../http/route.ts';
+import { auditRoutes } from './audit.ts';
+import { certificateRoutes } from './certificate.ts';
+import { jobRoutes } from './jobs.ts';
+import { modelRoutes } from './models.ts';
+import { previewRoute } from './preview.ts';
+import { runRoutes } from './runs.ts';
+import { SERVING_ROUTES } from './serving.ts';
+import { tokenRoutes } from './tokens.ts';
+import { versionRoutes } from './versions.ts';
+
+let description: Record<string, unknown> | undefined;
+
+/** Every route but those that serve a model. */
+export const MANAGEMENT_ROUTES: readonly Route[] = [
+  ...jobRoutes,
+  ...modelRoutes,
+  ...versionRoutes,
+  ...auditRoutes,
+  ...certificateRoutes,
+  previewRoute,
+  ...runRoutes,
+  ...tokenRoutes,
+  route(
+    {
+      id: 'getOpenApi',
+      method: 'get',
+      path: '/v1/openapi.json',
+      summary: 'Describe this API',
+      access: 'public',
+      reply: z.looseObject({}),
+    },
+    async () => {
+      description ??= openApiDocument([...MANAGEMENT_ROUTES, ...SERVING_ROUTES]);
+      return description;
+    },
+  ),
+];
