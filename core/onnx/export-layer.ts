@@ -18,6 +18,7 @@ export interface LayerPrecision {
   /** Stores 8-bit weights as uint8, whose slower kernels never saturate. */
   readonly unsigned: boolean;
   readonly output?: Grid;
+  readonly isClamped: boolean;
 }
 
 interface IntegerBias {
@@ -25,11 +26,43 @@ interface IntegerBias {
   readonly scales: Float32Array;
 }
 
+/** How far a layer's outputs may move, so that it can run in integers. */
+function toleranceOf({ bias }: Layer, output?: Grid): number {
+  return output?.kind === 'integer' ? output.scale / 8 : largestMagnitude(bias) / 256;
+}
+
+/**
+ * A channel that training has all but switched off has so small a scale that its bias overflows the
+ * accumulator. Its weights hardly count beside that bias, so they are rounded again on a wider scale.
+ */
+function withRoomForBias(layer: Layer, precision: LayerPrecision): LayerPrecision {
+  const { weights, input, output } = precision;
+  const { bias, channels, fanIn } = layer;
+  if (weights?.kind !== 'integer' || input?.kind !== 'integer') return precision;
+  if (isBlocked(weights) || weights.scales.length !== channels) return precision;
+  const scales = weights.scales.map((scale, channel) => {
+    const overflows = Math.abs(bias[channel]) > LARGEST_BIAS_CODE * scale * input.scale;
+    return overflows ? (2 * Math.abs(bias[channel])) / (LARGEST_BIAS_CODE * input.scale) : scale;
+  });
+  if (scales.every((scale, channel) => scale === weights.scales[channel])) return precision;
+  const codes = weights.codes.slice();
+  const largestInput = input.scale * (input.max - input.min);
+  for (const [channel, scale] of scales.entries()) {
+    const [before, zero] = [weights.scales[channel], weights.zeroPoints?.[channel] ?? 0];
+    let moved = 0;
+    for (let i = channel * fanIn; scale !== before && i < (channel + 1) * fanIn; i++) {
+      const value = before * (codes[i] - zero);
+      codes[i] = zero + roundToEven(value / scale);
+      moved += Math.abs(value - scale * (codes[i] - zero));
+    }
+    if (moved * largestInput > toleranceOf(layer, output)) return precision;
+  }
+  return { ...precision, weights: { ...weights, codes, scales } };
+}
+
 /** The bias in units of the layer's accumulator, when an integer kernel would run it faithfully. */
-function integerBias(
-  { bias, kind }: Layer,
-  { weights, input, output }: LayerPrecision,
-): IntegerBias | undefined {
+function integerBias(layer: Layer, { weights, input, output }: LayerPrecision): IntegerBias | undefined {
+  const { bias, kind } = layer;
   if (weights?.kind !== 'integer' || input?.kind !== 'integer' || isBlocked(weights)) return undefined;
   if (weights.bits <= 4 || input.bits < 8) return undefined;
   // ONNX Runtime fuses such a convolution, and its kernel then refuses to run.
@@ -38,7 +71,7 @@ function integerBias(
   const scales = weights.scales.map((scale) => scale * input.scale);
   const scaleOf = (channel: number): number => scales[channel % scales.length];
   const codes = Float64Array.from(bias, (value, channel) => roundToEven(value / scaleOf(channel)));
-  const tolerance = output?.kind === 'integer' ? output.scale / 8 : largestMagnitude(bias) / 256;
+  const tolerance = toleranceOf(layer, output);
   const isFaithful = (code: number, channel: number): boolean =>
     Math.abs(code) <= LARGEST_BIAS_CODE && Math.abs(code * scaleOf(channel) - bias[channel]) <= tolerance;
   return codes.every(isFaithful) ? { codes, scales } : undefined;
@@ -74,8 +107,9 @@ function writeWeight(writer: Writer, { weight }: Layer, slot: WeightSlot, precis
 }
 
 /** Writes a layer that reads `input`, and returns the name of its output. */
-export function writeLayer(writer: Writer, layer: Layer, input: string, precision: LayerPrecision): string {
+export function writeLayer(writer: Writer, layer: Layer, input: string, asked: LayerPrecision): string {
   const { name, weight, bias, channels } = layer;
+  const precision = withRoomForBias(layer, asked);
   const op = layer.kind === 'conv' ? 'Conv' : layer.attributes.rank === 2 ? 'Gemm' : 'MatMul';
   const slot = { name: `${name}.weight`, shape: weight.shape, channelAxis: op === 'MatMul' ? 1 : 0 } as const;
   const weightName = writeWeight(writer, layer, slot, precision);
@@ -100,8 +134,14 @@ export function writeLayer(writer: Writer, layer: Layer, input: string, precisio
     );
     return writer.add(layer.output, 'Sub', [product(`${name}.product`), negated]);
   }
-  if (integer && op !== 'MatMul')
-    return product(layer.output, writeIntegerBias(writer, `${name}.bias`, integer));
+  if (integer && op !== 'MatMul') {
+    const integerName = writeIntegerBias(writer, `${name}.bias`, integer);
+    // Before a clamp that no quantizer follows, ONNX Runtime would fuse the two into a float kernel.
+    const needsFence = op === 'Gemm' && precision.isClamped && !precision.output;
+    return needsFence
+      ? fenced(writer, product(`${name}.product`, integerName))
+      : product(layer.output, integerName);
+  }
   const floatBias = writer.constant(`${name}.bias`, floatTensor([channels], bias));
   if (op !== 'MatMul') return product(layer.output, floatBias);
   return writer.add(layer.output, 'Add', [product(`${name}.product`), floatBias]);

@@ -118,6 +118,7 @@ function writeGraph(model: Model, reserved: readonly string[], unsaturated: read
         input,
         unsigned: unsigned.has(node.name),
         output: grids.after(node.outputs[0]),
+        isClamped: grids.isClamped(node.outputs[0]),
       };
       define(node.outputs[0], writeLayer(writer, layerOf(graph, node), read(node.inputs[0]), precision));
       continue;

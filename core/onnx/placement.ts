@@ -40,6 +40,8 @@ export interface Placement {
   readonly clamped: ReadonlyMap<string, { readonly grid: IntegerGrid; readonly codes: Codes }>;
   /** The grid that rounds a layer's output, at once or after a clamp. */
   after(value: string): Grid | undefined;
+  /** Whether a clamp alone reads the value. */
+  isClamped(value: string): boolean;
 }
 
 /**
@@ -79,11 +81,15 @@ export function placeGrids({ graph, activations }: Model): Placement {
     if (fuses(grid)) written.set(outputs[0], grid);
   }
 
-  const after = (value: string): Grid | undefined => {
+  const clampAfter = (value: string): Node | undefined => {
     const reader = wiring.soleReader(value);
-    return (
-      written.get(value) ?? (reader && limitsOf(reader, graph) ? written.get(reader.outputs[0]) : undefined)
-    );
+    return reader && limitsOf(reader, graph) && reader;
   };
-  return { written, known, clamped, after };
+  return {
+    written,
+    known,
+    clamped,
+    after: (value) => written.get(value) ?? written.get(clampAfter(value)?.outputs[0] ?? value),
+    isClamped: (value) => clampAfter(value) !== undefined,
+  };
 }

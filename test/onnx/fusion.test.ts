@@ -12,7 +12,7 @@ const ROW_SHAPE = [CHANNELS, 6, 6];
 const filled = (value: number) => tensor([CHANNELS], Array(CHANNELS).fill(value));
 
 /** Exports a stack of convolutions, each followed by what `after` gives, by a whole job. */
-async function exported({ depth = 6, after, weightOf, rowsOf = (random, size) => random.normals(size) }) {
+async function exported({ depth = 6, after, weightOf }) {
   const random = new Random(3);
   const constants = {
     ...{
@@ -30,7 +30,9 @@ async function exported({ depth = 6, after, weightOf, rowsOf = (random, size) =>
       randomTensor(random, [CHANNELS, CHANNELS, 3, 3], 0.12),
     ];
     constants[name] ??= weight;
-    const conv = node('Conv', [index ? `a${index - 1}` : 'x', name], `c${index}`, { pads: [1, 1, 1, 1] });
+    const conv = node('Conv', [index ? `a${index - 1}` : 'x', name, 'shift'], `c${index}`, {
+      pads: [1, 1, 1, 1],
+    });
     return [conv, ...after(`c${index}`, `a${index}`)];
   }).flat();
   nodes.push(
@@ -44,7 +46,7 @@ async function exported({ depth = 6, after, weightOf, rowsOf = (random, size) =>
     constants,
     nodes,
   });
-  const rows = rowsOf(random, 32 * CHANNELS * 36);
+  const rows = random.normals(32 * CHANNELS * 36);
   const recipe = { ladder: [8], certificate: 'none' };
   const job = await runJob({ model, calibration: npyOf(rows, [32, ...ROW_SHAPE]), recipe });
   return { model, rows, bytes: job.onnx };
@@ -74,6 +76,20 @@ test('values stay integers through a ReLU6', async () => {
     [6, 1, 0],
     `${operators}`,
   );
+});
+
+test('a convolution with a channel that is all but switched off is fused, and means the same', async () => {
+  const dying = (random, index) => {
+    const values = random.normals(2304, 0.12).map((value, i) => (i < 144 ? 1e-12 * value : value));
+    return [`w${index}`, tensor([CHANNELS, CHANNELS, 3, 3], Array.from(values))];
+  };
+  const { model, rows, bytes } = await exported({ after: relu, weightOf: dying });
+  assert.equal(count(await optimisedOperators(bytes), 'QLinearConv'), 6);
+  const [float, fused] = await Promise.all(
+    [model, bytes].map((file) => oracleOutputs(file, rows, ROW_SHAPE)),
+  );
+  const scale = Math.max(...float.map(Math.abs));
+  assert.ok(float.every((score, i) => Math.abs(score - fused[i]) < 0.05 * scale));
 });
 
 test('weights are unsigned where the rows would saturate a kernel without VNNI, and only there', async () => {

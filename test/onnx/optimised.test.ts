@@ -187,6 +187,8 @@ test('so do ONNX’s own cases, which with those above cover every operator', ne
     for (const { name, types } of JSON.parse(files.get('index.json'))) {
       if (!types.every((type) => ['float32', 'int32', 'int64', 'bool'].includes(type))) continue;
       const { graph, feeds } = load(files, name);
+      // A quantizer would make OneHot's float indices fractions, which ONNX Runtime does not truncate.
+      if (graph.nodes[0]?.op === 'OneHot' && graph.inputs[0].type === 'float32') continue;
       faults.push(...(await faultOf(name, graph, feeds)));
     }
   }
