@@ -1,11 +1,13 @@
+import { sentRowsOf } from '../core/data/sent-rows.ts';
 import { npyHeader } from '../core/data/write.ts';
 import { openVersion } from '../core/pipeline/open.ts';
 import { rowLayoutOf, sentInputsOf } from '../core/pipeline/row-layout.ts';
 import { bytesOf, concatBytes } from '../core/store/bytes.ts';
 import { Store } from '../core/store/store.ts';
+import { LazyTokenizer } from '../core/texts/lazy.ts';
 import { type AuditedClassifier, withAudit } from '../library/audit.ts';
 import { unpackBundle } from '../library/bundle.ts';
-import type { ModelInput, Recipe, Report } from '../library/index.ts';
+import type { ModelInput, Recipe, Report, Row } from '../library/index.ts';
 import { openInput } from './files.ts';
 import { clientFor } from './options.ts';
 
@@ -44,19 +46,33 @@ export async function openLocal(file: Blob): Promise<Served> {
 async function openRemote(model: string, url: string): Promise<Served> {
   const client = clientFor(url);
   const [, name = model, pinned] = /^(.*)@(\d+)$/.exec(model) ?? [];
-  const { version, inputs, columns, modelClasses, recipe } = await client.getVersion(name, {
-    version: pinned ? Number(pinned) : undefined,
-  });
+  const { version, inputs, accepts, columns, lengths, tokenRoles, modelClasses, recipe } =
+    await client.getVersion(name, {
+      version: pinned ? Number(pinned) : undefined,
+    });
+  const intake = {
+    inputs,
+    table: columns && { columns },
+    lengths,
+    tokens: tokenRoles && { roles: tokenRoles },
+  };
+  // A deployment of release 0.1.0 does not say what it accepts.
+  const tokenizer = accepts?.includes('texts')
+    ? new LazyTokenizer(() => client.downloadTokenizer(name, { version }))
+    : undefined;
+  const layout = { ...rowLayoutOf(intake, recipe), tokenizer };
   return {
     version,
     inputs,
     recipe,
     modelClasses,
-    layout: rowLayoutOf({ inputs, table: columns && { columns } }, recipe),
+    layout,
     report: () => client.getReport(name, { version }),
     async classify({ count, values, origins }, options) {
-      const file = concatBytes([npyHeader('f4', [count, values.length / count]), bytesOf(values)]);
-      const { results } = await client.classify(name, file, { ...options, version });
+      const rows = lengths
+        ? (sentRowsOf({ count, values }, layout) as Row[])
+        : concatBytes([npyHeader('f4', [count, values.length / count]), bytesOf(values)]);
+      const { results } = await client.classify(name, rows, { ...options, version });
       return results.map((answer, row) => ({ ...answer, ...origins?.[row] }));
     },
   };

@@ -10,19 +10,16 @@ import type {
 import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import type { PreviewRow } from '../core/data/preview.ts';
 import { SurequantError } from '../core/errors.ts';
+import type { RowDescription } from '../core/pipeline/describe-rows.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
-import type { Column } from '../core/tables/table.ts';
 import { blobOf, type FileContent, isFileContent } from './files.ts';
 import type { Job, JobOptions } from './job.ts';
-import type { ModelInput, Row } from './quantized-model.ts';
+import type { Row } from './quantized-model.ts';
 import { type ClientOptions, failure, Transport } from './transport.ts';
 
-export interface VersionDescription {
+export interface VersionDescription extends RowDescription {
   readonly version: number;
-  readonly inputs: readonly ModelInput[];
-  /** Each value of a row, for a model that takes a table. */
-  readonly columns?: readonly Column[];
   /** The file's own class names, when the recipe gave none. */
   readonly modelClasses?: readonly string[];
   readonly precisions: readonly string[];
@@ -186,6 +183,11 @@ export class SurequantClient {
     { version, precision }: AtVersion & { precision?: string } = {},
   ): Promise<Uint8Array> {
     return this.#http.bytes(`${versionPath(name, version)}/model.onnx${search({ precision })}`);
+  }
+
+  /** The `tokenizer.json` of a version that takes texts. */
+  downloadTokenizer(name: string, { version }: AtVersion = {}): Promise<Uint8Array> {
+    return this.#http.bytes(`${versionPath(name, version)}/tokenizer.json`);
   }
 
   /** A rung's global bounds; the lowest rung's by default. */

@@ -18,7 +18,7 @@ import { type FileContent, isFileContent, sourceOfFile } from './files.ts';
 
 type Values = number | boolean | string | null | ArrayLike<number> | readonly Values[];
 
-/** One input to the model: flat, nested, or an object with a field for each of the model's inputs or columns. */
+/** One input to the model: a text, a flat or nested array, or an object with a field for each of the model's inputs or columns. */
 export type Row = Values | Readonly<Record<string, Values>>;
 
 /** What one of the model's inputs takes for a row. */
@@ -63,7 +63,11 @@ export class QuantizedModel {
       this.#flatRows.release(flat);
       return answers;
     }
-    if (!isFileContent(rows)) return classifier.classify(rowsFromJson(rows, classifier.layout), options);
+    if (!isFileContent(rows)) {
+      const { layout } = classifier;
+      if (layout.tokenizer && !layout.tokenizer.loaded) await layout.tokenizer.load();
+      return classifier.classify(rowsFromJson(rows, layout), options);
+    }
     const { batches } = await readRows(sourceOfFile(rows), classifier.layout);
     const answers: Answer[][] = [];
     for await (const batch of classifyBatches(classifier, batches, options)) answers.push(batch);

@@ -4,6 +4,7 @@ import { shapeOf } from '../graph/call.ts';
 import { type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
+import { atUsualLength } from '../graph/sequence.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { tapsOfWindow } from '../graph/taps.ts';
 import type { IntegerGrid, IntegerWeights } from '../grids/grid.ts';
@@ -171,7 +172,7 @@ function runRowsFor(rowWork: number): number {
 export const findUnsaturated: Task<Params, string[], { run: number; rows: number; losses: Float64Array }> = {
   kind: 'find-unsaturated',
   async step({ model, data, rowWork }, { store, budget, cached }, state) {
-    const rig = await cached('rig', async () => rigOf(await store.load(model)));
+    const rig = await cached('rig', async () => rigOf(atUsualLength(await store.load(model))));
     if (rig.layers.length === 0) return { result: [] };
     let { run = 0, rows = 0 } = state ?? {};
     const losses = state?.losses.slice() ?? new Float64Array(rig.layers.length);

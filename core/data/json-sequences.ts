@@ -46,14 +46,16 @@ export class JsonSequenceReader implements JsonReader {
   read(rows: readonly unknown[]): Rows {
     checkDataLimit('rows', this.#row + rows.length);
     const values = this.#writer.blank(rows.length);
+    const texts: string[] = [];
     for (const [index, row] of rows.entries()) {
       const text = this.#textOf(row);
       if (text === undefined) this.#putArrays(values, index * this.width, row);
       else this.#writer.putText(values, index * this.width, text, rowName(this.#row));
+      if (text !== undefined) texts.push(text);
       this.#row++;
     }
     const labels = this.#labels?.encode(rows.map((row) => fieldsOf(row)?.[this.#labelField ?? '']));
-    return { count: rows.length, values, ...labels };
+    return { count: rows.length, values, ...(texts.length === rows.length && { texts }), ...labels };
   }
 
   #textOf(row: unknown): string | undefined {

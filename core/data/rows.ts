@@ -21,6 +21,8 @@ export interface Rows {
   /** Class indices: one per row, or one per position for a sequence model. */
   readonly labels?: Int32Array;
   /** One for each row, as a reader gives them. Stored rows have none. */
+  /** The texts that the rows were made from, if all were. */
+  readonly texts?: readonly string[];
   readonly origins?: readonly RowOrigin[];
 }
 

@@ -119,14 +119,16 @@ export async function textTableRows(
     for (let start = 0; start < records.length; start += batchRows(width)) {
       const batch = records.slice(start, start + batchRows(width));
       const values = writer.blank(batch.length);
-      for (const [index, record] of batch.entries()) {
-        writer.putText(values, index * width, textIn(record), rowName(row, record.line));
-        row++;
-      }
+      const texts = batch.map((record, index) => {
+        const text = textIn(record);
+        writer.putText(values, index * width, text, rowName(row++, record.line));
+        return text;
+      });
       const origins = batch.map(({ place }) => ({ row: place - header.place }));
       yield {
         count: batch.length,
         values,
+        texts,
         origins,
         ...labels?.encode(batch.map(({ cells }) => cells[label])),
       };

@@ -9,6 +9,8 @@ export interface Lengths {
   readonly binding?: boolean;
   /** Set when all the job's rows had the usual length. Such a row may have its inputs end to end. */
   readonly uniform?: boolean;
+  /** How many times the work of a row of the usual length the longest takes. */
+  readonly longestWork?: number;
 }
 
 /** What an input of a text model takes: token ids, ones, segment ids, 0, 1, 2, …, or the number of tokens. */

@@ -1,4 +1,6 @@
-import { type Shape, sizeOf, tensorOf } from '../tensor/tensor.ts';
+import { SurequantError } from '../errors.ts';
+import { isFloat, type Shape, sizeOf, tensorOf } from '../tensor/tensor.ts';
+import { typeOf } from './call.ts';
 import { findLayers } from './find-layers.ts';
 import { foldIntoLayers } from './fold.ts';
 import type { Graph, Node } from './graph.ts';
@@ -8,10 +10,21 @@ import { rowInputsOf } from './signature.ts';
 import { type StaticGraph, specialize } from './specialize.ts';
 import { keepOnly, namerFor } from './wiring.ts';
 
+/** Sorted scores would pass for scores, whose first always wins. Lengths may be sorted, as a packed sequence's are. */
+function checkUnsorted(graph: StaticGraph): void {
+  const sort = graph.nodes.find(({ op, inputs }) => op === 'TopK' && isFloat(typeOf(graph, inputs[0]).type));
+  if (!sort) return;
+  throw new SurequantError(
+    'unsupported_operator',
+    `Node "${sort.name}" (TopK) sorts floats, which is not supported. Export the model with its scores, and set "decision": {"top": 3} for the three best.`,
+  );
+}
+
 /** Turns an imported graph into the float model that every method starts from. */
 export function prepareModel(imported: Graph, rowShapes?: readonly Shape[], output?: string): Model {
   const inputs = rowInputsOf(imported, rowShapes);
   const shapes = specialize(imported, inputs);
+  checkUnsorted(shapes);
   const graph = keepOnly(
     foldIntoLayers(findLayers(imported, shapes), shapes),
     imported.outputs.map((port) => port.name),

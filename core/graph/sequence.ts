@@ -60,7 +60,24 @@ export function atLength<Open extends Pick<Model, 'signature'>>(model: Open, len
   return { ...model, signature: { ...signature, inputs, width } };
 }
 
+export function atUsualLength<Open extends Pick<Model, 'signature'>>(model: Open): Open {
+  const { signature } = model;
+  return signature.lengths ? atLength(model, usualLength(signature, signature.lengths)) : model;
+}
+
 /** The signature, taking rows of any length. Its shapes stay those of the usual one. */
 export function withLengths(signature: Signature, lengths: Lengths): Signature {
   return { ...signature, lengths, width: widthOfSpans(spansOf(signature.inputs, lengths)) };
+}
+
+/** At most how many rows of the usual length these are worth in work, which grows ever faster with the length. */
+export function usualRowsIn(signature: Signature, values: Float32Array, count: number): number {
+  const { inputs, lengths, width } = signature;
+  if (!lengths) return count;
+  const [spans, usual] = [spansOf(inputs, lengths), usualLength(signature, lengths)];
+  const slope = ((lengths.longestWork ?? 1) - 1) / Math.max(lengths.longest - usual, 1);
+  let rows = count;
+  for (let row = 0; row < count; row++)
+    rows += slope * Math.max(lengthAt(spans, values, row * width) - usual, 0);
+  return rows;
 }

@@ -1,6 +1,7 @@
 import { required } from '../errors.ts';
 import { check, checkSupported } from '../ops/call.ts';
 import { REDUCTION } from '../ops/reduction.ts';
+import { SORTING } from '../ops/sorting.ts';
 import { floatTensor, tensorOf } from '../tensor/tensor.ts';
 import type { Conversion, Converter } from './conversion.ts';
 import { ELEMENT_TYPES, roundToHalf, STRING_CODE } from './element-types.ts';
@@ -27,6 +28,13 @@ function pad(c: Conversion): void {
       c.list(c.attributes.take('pads', 'ints')),
       c.scalar(c.attributes.take('value', 'float')),
     ]);
+}
+
+function topK(c: Conversion): void {
+  const count = c.attributes.take('k', 'int');
+  const outputs = [0, 1].map((port) => c.node.outputs[port] || c.name('unread'));
+  const inputs = [c.input(0), count === undefined ? c.input(1) : c.list([count])];
+  c.context.draft.add(c.node.name, 'TopK', inputs, outputs, c.attributes.takeAll(SORTING.TopK.attributes));
 }
 
 /** Before opset 13 it spanned every axis from `axis` on, and that was 1 by default. */
@@ -165,6 +173,7 @@ export const STANDARD_CONVERTERS: Record<string, Converter> = {
   RMSNormalization: withoutStash,
   Slice: listsToInputs('starts', 'ends', 'axes'),
   Softmax: softmax,
+  TopK: topK,
   Split: listsToInputs('split'),
   Squeeze: listsToInputs('axes'),
   Sum: chained('Add'),

@@ -32,6 +32,7 @@ export function opsetFor({ op, inputs, attributes }: Node, constants: Constants,
     [op === 'Relu' && type?.startsWith('int'), 14],
     [op === 'Shape' && (attributes.start || attributes.end !== undefined), 15],
     [op === 'Split' && attributes.num_outputs, 18],
+    [op === 'ScatterElements' && attributes.reduction, 18],
     [op === 'Pad' && inputs[3], 18],
     [op === 'Resize' && attributes.axes, 18],
     [

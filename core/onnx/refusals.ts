@@ -31,7 +31,23 @@ const REFUSALS: readonly (readonly [operators: RegExp, reason: (op: string) => s
   ],
 ];
 
+/** PyTorch's exporters loop over the bags, and look each up and reduce it. */
+function isEmbeddingBag({ op, attributes }: SourceNode): boolean {
+  const body = (op === 'Loop' && attributes.find(({ name }) => name === 'body')?.g?.node) || [];
+  return [/^Slice$/, /^Gather$/, /^(Reduce|If$)/].every((part) =>
+    body.some(({ opType }) => part.test(opType ?? '')),
+  );
+}
+
 export function checkKindOfModel(nodes: readonly SourceNode[]): void {
+  const bag = nodes.find(isEmbeddingBag);
+  if (bag) {
+    throw new SurequantError(
+      'unsupported_operator',
+      `Node "${bag.name}" is the Loop of an EmbeddingBag, which is not supported. Give the model ids shaped [batch, tokens] with no offsets, ` +
+        'replace bag(ids) by torch.nn.functional.embedding(ids, bag.weight).mean(1), or by sum or amax as its mode is, and export it again.',
+    );
+  }
   const operators = [...new Set(nodes.map(({ op }) => op))];
   for (const [pattern, reason] of REFUSALS) {
     const op = operators.find((candidate) => pattern.test(candidate));

@@ -66,29 +66,69 @@ const Gather: Operator = {
   copiesFrom: () => [0],
 };
 
+/** The shape of indices that each pick one element along an axis. */
+function elementsShape(call: Call): Shape {
+  const [{ shape }, indices, axis] = [inputOf(call, 0), indexShape(call), axisOf(call, 0)];
+  const fits =
+    indices.length === shape.length && indices.every((n, other) => other === axis || n <= shape[other]);
+  check(fits, `the indices ${describe(indices)} do not suit ${describe(shape)}`);
+  return indices;
+}
+
+function forEachElement(call: Call<Tensor>, visit: (inData: number, inPicked: number) => void): void {
+  const [{ shape }, indices] = allInputs(call);
+  const axis = axisOf(call, 0);
+  const strides = stridesOf(shape);
+  forEachRun(indices.shape, [strides.with(axis, 0)], (start, length, offsets, steps) => {
+    for (let i = 0; i < length; i++) {
+      const index = resolveIndex(indices.data[start + i], shape[axis]);
+      visit(offsets[0] + i * steps[0] + index * strides[axis], start + i);
+    }
+  });
+}
+
 const GatherElements: Operator = {
   arity: [2, 2],
   attributes: { axis: 'int' },
-  infer(call) {
-    const { type, shape } = inputOf(call, 0);
-    const [indices, axis] = [indexShape(call), axisOf(call, 0)];
-    const fits =
-      indices.length === shape.length && indices.every((n, other) => other === axis || n <= shape[other]);
-    check(fits, `the indices ${describe(indices)} do not suit ${describe(shape)}`);
-    return [{ type, shape: indices }];
-  },
+  infer: (call) => [{ type: inputOf(call, 0).type, shape: elementsShape(call) }],
   forward(call, [output]) {
-    const [{ shape, data }, indices] = allInputs(call);
-    const axis = axisOf(call, 0);
-    const strides = stridesOf(shape);
-    forEachRun(output.shape, [strides.with(axis, 0)], (start, length, offsets, steps) => {
-      for (let i = 0; i < length; i++) {
-        const index = resolveIndex(indices.data[start + i], shape[axis]);
-        output.data[start + i] = data[offsets[0] + i * steps[0] + index * strides[axis]];
-      }
+    const { data } = inputOf(call, 0);
+    forEachElement(call, (from, to) => {
+      output.data[to] = data[from];
     });
   },
   copiesFrom: () => [0],
+};
+
+const REDUCTIONS: Record<string, (held: number, update: number) => number> = {
+  none: (_, update) => update,
+  add: (held, update) => held + update,
+  mul: (held, update) => held * update,
+  max: Math.max,
+  min: Math.min,
+};
+
+const ScatterElements: Operator = {
+  arity: [3, 3],
+  attributes: { axis: 'int', reduction: 'string' },
+  infer(call) {
+    const [data, , updates] = allInputs(call);
+    choiceAttribute(call.attributes, 'reduction', Object.keys(REDUCTIONS));
+    checkSameType([data, updates]);
+    check(
+      sameShape(updates.shape, elementsShape(call)),
+      `the updates ${describe(updates.shape)} do not suit its indices`,
+    );
+    return [typeOf(data)];
+  },
+  forward(call, [{ data: output }]) {
+    const [{ data }, , updates] = allInputs(call);
+    const reduce = REDUCTIONS[String(call.attributes.reduction ?? 'none')];
+    output.set(data);
+    forEachElement(call, (to, from) => {
+      output[to] = reduce(output[to], updates.data[from]);
+    });
+  },
 };
 
 /** The shape of all the slices that a list of index tuples picks. */
@@ -183,4 +223,11 @@ const OneHot: Operator = {
   },
 };
 
-export const GATHER: Record<string, Operator> = { Gather, GatherElements, GatherND, OneHot, ScatterND };
+export const GATHER: Record<string, Operator> = {
+  Gather,
+  GatherElements,
+  GatherND,
+  OneHot,
+  ScatterElements,
+  ScatterND,
+};

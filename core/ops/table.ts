@@ -18,6 +18,7 @@ import { REDUCTION } from './reduction.ts';
 import { RESHAPING } from './reshaping.ts';
 import { RESIZE } from './resize.ts';
 import { SOFTMAX } from './softmax.ts';
+import { SORTING } from './sorting.ts';
 import { VIEWS } from './views.ts';
 
 export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
@@ -40,6 +41,7 @@ export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     ...RESHAPING,
     ...RESIZE,
     ...SOFTMAX,
+    ...SORTING,
     ...VIEWS,
   }),
 );

@@ -2,6 +2,7 @@ import { preprocessor } from '../data/preprocess.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
 import { SurequantError } from '../errors.ts';
 import type { Signature } from '../graph/model.ts';
+import { rowShapesAt } from '../graph/sequence.ts';
 import type { Store } from '../store/store.ts';
 import { featureMaker } from '../tables/front.ts';
 import { isMixed, type SentInput, type Table } from '../tables/table.ts';
@@ -17,8 +18,28 @@ export interface Intake extends Pick<Signature, 'lengths' | 'tokens'> {
 }
 
 /** The uploaded file's inputs. Behind a pipeline's front, a graph's own are its features. */
-export function sentInputsOf({ inputs, table }: Intake): SentInput[] {
-  return (table?.inputs ?? inputs).map(({ name, type, rowShape }) => ({ name, type, rowShape }));
+export function sentInputsOf({ inputs, table, lengths }: Intake): SentInput[] {
+  const open = lengths && !lengths.uniform ? rowShapesAt(inputs, lengths, -1) : undefined;
+  return (table?.inputs ?? inputs).map(({ name, type, rowShape }, i) => ({
+    name,
+    type,
+    rowShape: open?.[i] ?? rowShape,
+  }));
+}
+
+/** Differs between two models in whose rows the same numbers mean different things. Empty for plain tensors. */
+export function rowMeaningOf({ table, lengths, tokens }: Intake): string {
+  const columns = table?.columns.map(({ name, kind, categories, unused }) => [
+    name,
+    kind === 'text' && categories,
+    unused,
+  ]);
+  const parts = [
+    columns?.some((each) => each.some(Boolean)) ? columns : undefined,
+    lengths?.longest,
+    tokens?.tokenizer,
+  ];
+  return parts.some(Boolean) ? JSON.stringify(parts) : '';
 }
 
 /** The values in a row as users send it. */

@@ -2,9 +2,9 @@ import type { VersionView } from '../../core/api/views.ts';
 import { required } from '../../core/errors.ts';
 import type { Promotion } from '../../core/pipeline/promotion/promotion.ts';
 import type { Decision } from '../../core/pipeline/promotion/verdict.ts';
-import { sentWidthOf } from '../../core/pipeline/row-layout.ts';
+import { rowMeaningOf, sentWidthOf } from '../../core/pipeline/row-layout.ts';
 import type { Sources, Version } from '../../core/pipeline/version.ts';
-import { keysIn, type Ref, type Store } from '../../core/store/store.ts';
+import { keysIn, type Ref, type Store, sha256 } from '../../core/store/store.ts';
 import { failureOf, isTransient } from '../failure.ts';
 import type { JobEnding } from '../host.ts';
 import { storeIn } from '../storage/blobs.ts';
@@ -21,6 +21,7 @@ interface Made extends Promotion {
   readonly version: Version;
   readonly sourcesKey: string;
   readonly keys: string[];
+  readonly front: string;
 }
 
 async function loadResult(store: Store, job: JobRow, result: string): Promise<Made> {
@@ -32,7 +33,9 @@ async function loadResult(store: Store, job: JobRow, result: string): Promise<Ma
   const [version, sources] = await Promise.all([store.load(candidate), store.load(sourcesRef)]);
   // The user's sources stand in for the version's own, so that no live input is kept with it.
   const keys = keysIn([candidate, sourcesRef, { ...version, sources }]);
-  return { candidate, decision, version, sourcesKey: sourcesRef.$blob, keys };
+  const meaning = rowMeaningOf(version.signature);
+  const front = meaning && (await sha256(new TextEncoder().encode(meaning)));
+  return { candidate, decision, version, sourcesKey: sourcesRef.$blob, keys, front };
 }
 
 /** The job's own verdict, unless the model has moved on while it ran. */
@@ -69,9 +72,9 @@ function addVersion(context: Context, job: JobRow, made: Made): void {
     })),
   };
   context.query(
-    'INSERT INTO versions (model, version, blob, sources, keys, width, schedule, view) VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
+    'INSERT INTO versions (model, version, blob, sources, keys, width, front, schedule, view) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
     ...[model.name, version, made.candidate.$blob, made.sourcesKey, JSON.stringify(made.keys)],
-    ...[sentWidthOf(signature), recipe.schedule ?? null, JSON.stringify(view)],
+    ...[sentWidthOf(signature), made.front, recipe.schedule ?? null, JSON.stringify(view)],
   );
   context.query('UPDATE models SET lastVersion = ? WHERE name = ?', version, model.name);
   context.query(

@@ -13,7 +13,24 @@ import { binaryTensor, type Elements, isNumeric, jsonTensor, type TensorReader }
 /** Elements that are read together. */
 const GROUP_ELEMENTS = 1 << 15;
 
-export function inputMetadata({ version }: Served): TensorMetadata[] {
+const TEXTS: TensorMetadata = { name: 'text', datatype: 'BYTES', shape: [-1, 1] };
+
+/** A model with a tokenizer shows texts alone, though it takes its own tensors too. */
+export function inputMetadata(served: Served): TensorMetadata[] {
+  return served.version.signature.tokens?.tokenizer ? [TEXTS] : ownMetadata(served);
+}
+
+/** The inputs that a request must hold. A mask and its like follow from the token ids, so it may leave them out. */
+function wantedOf(served: Served, sent: readonly InputTensor[]): TensorMetadata[] {
+  const { tokens, lengths } = served.version.signature;
+  const isSent = ({ name }: TensorMetadata): boolean =>
+    sent.some((input) => input.name === name && input.datatype !== 'BYTES');
+  const own = ownMetadata(served);
+  if (!tokens || !own.some(isSent)) return inputMetadata(served);
+  return own.filter((input, i) => !lengths || tokens.roles[i] === 'ids' || isSent(input));
+}
+
+function ownMetadata({ version }: Served): TensorMetadata[] {
   return sentInputsOf(version.signature).map(({ name, type, rowShape }) => ({
     name,
     datatype: type === 'string' ? 'BYTES' : isFloat(type) ? 'FP32' : type.toUpperCase(),
@@ -61,7 +78,7 @@ export async function rowsOfTensors(
   body: ByteSource,
   served: Served,
 ): Promise<RowStream> {
-  const wanted = inputMetadata(served);
+  const wanted = wantedOf(served, request.inputs);
   const names = wanted.map(({ name }) => name);
   const sent = request.inputs.map(({ name }) => name);
   if (sent.length !== names.length || !names.every((name) => sent.includes(name))) {

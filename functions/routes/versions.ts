@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
-import { sentInputsOf } from '../../core/pipeline/row-layout.ts';
+import { SurequantError } from '../../core/errors.ts';
+import { describeRows } from '../../core/pipeline/describe-rows.ts';
 import { rungOf } from '../../core/pipeline/version.ts';
 import { route } from '../http/route.ts';
 import { withPathVersion } from '../serving/versions.ts';
@@ -21,6 +22,19 @@ const columnSchema = z
   })
   .meta({ id: 'Column' });
 
+const lengthsSchema = z
+  .object({
+    axes: z
+      .array(z.int())
+      .readonly()
+      .describe('For each input, the axis that counts steps or tokens; -1 for none'),
+    longest: z.int(),
+    binding: z.boolean().optional().describe('The model itself can take no longer row'),
+    uniform: z.boolean().optional().describe('All the rows of its job had the length that `inputs` shows'),
+    longestWork: z.number().optional().describe('How many times the work of a usual row the longest takes'),
+  })
+  .describe('Present when rows may have any length');
+
 export const versionRoutes = [
   route(
     {
@@ -31,9 +45,25 @@ export const versionRoutes = [
       access: 'admin',
       reply: z.object({
         version: z.int(),
-        inputs: z.array(
-          z.object({ name: z.string(), type: z.string(), rowShape: z.array(z.int()).readonly() }),
-        ),
+        inputs: z
+          .array(
+            z.object({
+              name: z.string(),
+              type: z.string(),
+              rowShape: z.array(z.int()).readonly().describe('-1 where rows may differ in length'),
+            }),
+          )
+          .readonly(),
+        accepts: z
+          .array(z.enum(['texts', 'pictures', 'columns']))
+          .readonly()
+          .describe('What it takes besides arrays of numbers'),
+        lengths: lengthsSchema.optional(),
+        tokenRoles: z
+          .array(z.enum(['ids', 'mask', 'types', 'positions', 'length']))
+          .readonly()
+          .optional()
+          .describe('What each input takes. A row may leave out all but the ids'),
         columns: z.array(columnSchema).readonly().optional().describe('Each value of a row, for a table'),
         modelClasses: z
           .array(z.string())
@@ -47,8 +77,7 @@ export const versionRoutes = [
     (c) =>
       withPathVersion(c, ({ number, version }) => ({
         version: number,
-        inputs: sentInputsOf(version.signature),
-        columns: version.signature.table?.columns,
+        ...describeRows(version),
         modelClasses: version.signature.classes,
         precisions: [...version.rungs.map(({ precision }) => precision), FLOAT_PRECISION],
         recipe: version.recipe,
@@ -69,6 +98,28 @@ export const versionRoutes = [
       }),
     },
     (c) => withPathVersion(c, ({ version }) => c.json(version.report as object)),
+  ),
+  route(
+    {
+      id: 'downloadTokenizer',
+      method: 'get',
+      path: `${VERSION_PATH}/tokenizer.json`,
+      summary: 'Download the tokenizer that a version reads texts with',
+      access: 'admin',
+      reply: z.looseObject({}),
+    },
+    (c) =>
+      withPathVersion(c, async ({ version, store }) => {
+        const file = version.signature.tokens?.tokenizer;
+        if (!file)
+          throw new SurequantError(
+            'not_found',
+            'This version has no tokenizer; run a job with the part "tokenizer".',
+          );
+        return c.body((await store.load(file)) as Uint8Array<ArrayBuffer>, 200, {
+          'Content-Type': 'application/json',
+        });
+      }),
   ),
   route(
     {

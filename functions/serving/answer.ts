@@ -1,6 +1,7 @@
 import type { Answer, ClassifyOptions } from '../../core/classify/answer.ts';
 import type { RowStream, Rows } from '../../core/data/rows.ts';
 import { SurequantError } from '../../core/errors.ts';
+import { usualRowsIn } from '../../core/graph/sequence.ts';
 import { checkLimit } from '../../core/limits.ts';
 import { WORK_PER_SECOND } from '../../core/tasks/task.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
@@ -49,13 +50,14 @@ export function rowsInTime({ env, served, options }: Question): number {
   return Math.max(1, Math.floor(work / served.classifier.rowWork(options)));
 }
 
-function checkCount(question: Question, count: number): void {
+/** `usualRows` is what the rows are worth in work, where they differ in length. */
+function checkCount(question: Question, count: number, usualRows = count): void {
   const { env, served, options } = question;
   const fitting = rowsInTime(question);
-  if (count > fitting && fitting < MAX_ROWS) {
+  if (count > 1 && usualRows > fitting && (fitting < MAX_ROWS || count <= MAX_ROWS)) {
     throw new SurequantError(
       'too_large',
-      `These rows could outlast the ${env.platform.settings.MAX_REQUEST_SECONDS} seconds of computing that this deployment allows a request; send at most ${fitting} rows at once.`,
+      `These rows could outlast the ${env.platform.settings.MAX_REQUEST_SECONDS} seconds of computing that this deployment allows a request; send at most ${Math.ceil((fitting * count) / usualRows)} rows at once.`,
     );
   }
   if (count > MAX_ROWS) throw tooManyRows();
@@ -101,10 +103,12 @@ export async function answerRows(
   if (stream.count !== undefined) checkCount(question, stream.count);
   const answers: Answer[] = [];
   let { options } = question;
-  let [bytes, milliseconds] = [0, 0];
+  let [bytes, milliseconds, usualRows] = [0, 0, 0];
   for await (const batch of stream.batches) {
-    checkCount(question, answers.length + batch.count);
-    const rowWork = classifier.rowWork(options) + (VALUE_WORK * batch.values.length) / batch.count;
+    const worth = usualRowsIn(served.version.signature, batch.values, batch.count);
+    usualRows += worth;
+    checkCount(question, answers.length + batch.count, usualRows);
+    const rowWork = (worth * classifier.rowWork(options) + VALUE_WORK * batch.values.length) / batch.count;
     for (const rows of chunksOf(batch, Math.ceil(SLICE_WORK / rowWork))) {
       await admission.spend(rows.count * rowWork);
       const start = performance.now();

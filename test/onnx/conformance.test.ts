@@ -56,7 +56,7 @@ test(
   },
 );
 
-test("ONNX's cases of LSTM, GRU, RNN and OneHot all pass", async (t) => {
+test("ONNX's cases of LSTM, GRU, RNN, OneHot, TopK and ScatterElements all pass", async (t) => {
   const archive = readFileSync(new URL('../fixtures/texts/onnx-node-tests.tar.gz', import.meta.url));
   assert.deepEqual(await checkCases(archive, t), []);
 });

@@ -1,8 +1,10 @@
 import { shapeOf } from '../../graph/call.ts';
+import type { Node } from '../../graph/graph.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
+import { isRecurrent, PORT } from '../../ops/recurrent.ts';
 import { COST } from '../../runtime/cost.ts';
 import { programMemory } from '../../runtime/memory.ts';
 import { PART_BYTES } from '../../store/pack.ts';
@@ -31,11 +33,21 @@ export function estimateOf({ work, peakBytes }: { work: number; peakBytes: numbe
   };
 }
 
+/** The multiply-adds of a recurrent node, or of a product of two activations. */
+function productsOf({ op, origin, inputs, outputs }: Node, graph: StaticGraph): number {
+  const sizeAt = (port: number): number => sizeOf(shapeOf(graph, inputs[port]));
+  if (origin || (op !== 'MatMul' && !isRecurrent(op))) return 0;
+  const depth = shapeOf(graph, inputs[0]).at(-1) ?? 1;
+  return op === 'MatMul'
+    ? depth * sizeOf(shapeOf(graph, outputs[0]))
+    : (sizeAt(PORT.x) / depth) * (sizeAt(PORT.w) + sizeAt(PORT.r));
+}
+
 /** What a model costs to run, without compiling it. */
 export function estimateModel(graph: StaticGraph): { rowWork: number; weights: number } {
   const products = layersOf(graph).reduce(
     (sum, { fanIn, output }) => sum + fanIn * sizeOf(shapeOf(graph, output)),
-    0,
+    graph.nodes.reduce((sum, node) => sum + productsOf(node, graph), 0),
   );
   const elements = graph.nodes.reduce(
     (sum, { outputs: [made] }) => sum + (made ? sizeOf(shapeOf(graph, made)) : 0),

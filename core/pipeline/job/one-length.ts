@@ -2,7 +2,7 @@ import { loadRows, storeDataset } from '../../data/dataset.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
 import type { Model, Signature } from '../../graph/model.ts';
-import { atLength, lengthAt, spansOf, usualLength } from '../../graph/sequence.ts';
+import { atUsualLength, lengthAt, spansOf, usualLength } from '../../graph/sequence.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Store } from '../../store/store.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
@@ -18,7 +18,7 @@ function stepFor(place: number, length: number, usual: number): number {
 }
 
 /** Cuts the middle of long rows and repeats that of short ones. Padding would show ranges that no row has. */
-function atUsualLength({ count, values, labels }: Rows, signature: Signature, width: number): Rows {
+function evenedRows({ count, values, labels }: Rows, signature: Signature, width: number): Rows {
   const lengths = required(signature.lengths, 'lengths');
   const [spans, usual] = [spansOf(signature.inputs, lengths), usualLength(signature, lengths)];
   const result = new Float32Array(count * width);
@@ -50,11 +50,11 @@ function atUsualLength({ count, values, labels }: Rows, signature: Signature, wi
 export async function oneLengthFor(model: Model, job: RungJob, store: Store): Promise<OneLength | undefined> {
   const { signature } = model;
   if (!signature.lengths) return undefined;
-  const fixed = atLength(model, usualLength(signature, signature.lengths));
+  const fixed = atUsualLength(model);
   const { width } = fixed.signature;
   async function* evened(data: Dataset): AsyncGenerator<Rows> {
     for (let start = 0; start < data.count; start += data.chunkRows)
-      yield atUsualLength(await loadRows(store, data, start, data.chunkRows), signature, width);
+      yield evenedRows(await loadRows(store, data, start, data.chunkRows), signature, width);
   }
   return {
     reference: await store.save(fixed),

@@ -6,6 +6,7 @@ import type { Dataset } from '../../data/rows.ts';
 import { ruleOf } from '../../decision/rule.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
+import { atUsualLength } from '../../graph/sequence.ts';
 import type { Method } from '../../methods/method.ts';
 import { PASSES } from '../../methods/table.ts';
 import { checkDistillable, planDistillation } from '../../methods/zeroq/distil.ts';
@@ -140,17 +141,23 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
     layer: usual + Math.max(...methodBytes),
     bound: usual + memory.secondCopy + (kind.peakBytes?.(recipe, model) ?? 0),
   };
+  const oneLength = await oneLengthFor(model, jobs[0], store);
   const warnings = [
     ...warningsOf(recipe, model, jobs[0]),
     ...notes,
-    ...(await reviewRule(model, recipe, given ?? evaluation, store)),
+    ...(await reviewRule(
+      atUsualLength(model),
+      recipe,
+      oneLength ? oneLength.calibration : (given ?? evaluation),
+      store,
+    )),
   ];
   return {
     recipe,
     model,
     steps,
     jobs,
-    oneLength: await oneLengthFor(model, jobs[0], store),
+    oneLength,
     members,
     scope,
     calibration,

@@ -70,7 +70,7 @@ export async function planJob(sources: Sources, store: Store, admit?: Admit): Pr
     const { weightBits, activationBits } = job;
     const label = `W${weightBits}A${activationBits}`;
     const cost = { label: `Export ${label}`, work: 40 * SCALAR_WORK * weights };
-    const unsaturated = planUnsaturated(plan, model, job);
+    const unsaturated = planUnsaturated(plan, model, { ...job, ...order.oneLength });
     const finished = plan.add(
       finishRung,
       { model, widths: { weightBits, activationBits }, unsaturated },

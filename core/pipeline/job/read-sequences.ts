@@ -6,13 +6,14 @@ import type { Graph } from '../../graph/graph.ts';
 import { type Lengths, type Tokens, tokenRolesOf } from '../../graph/lengths.ts';
 import type { Model } from '../../graph/model.ts';
 import { prepareModel, staticGraphOf } from '../../graph/prepare.ts';
-import { lengthAt, rowShapesAt, spansOf, widthOfSpans, withLengths } from '../../graph/sequence.ts';
+import { atLength, lengthAt, rowShapesAt, spansOf, widthOfSpans, withLengths } from '../../graph/sequence.ts';
 import { isRecurrent } from '../../ops/recurrent.ts';
 import { openFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
 import { isFloat, sameShape } from '../../tensor/tensor.ts';
 import type { Recipe } from '../recipe.ts';
 import type { Sources } from '../version.ts';
+import { estimateModel } from './estimate.ts';
 import { inDataFile } from './read-dataset.ts';
 import { checkTokenizer, readTokenizer } from './read-tokenizer.ts';
 import { graphAt, longestRow, openShapesOf, withWholeRows } from './sequence-axes.ts';
@@ -143,7 +144,12 @@ export async function readSequenceModel(
     return { ...first.model, signature: { ...first.model.signature, tokens: undefined } };
   const limit = longestRow(trial, first.length, wanted);
   const model = first.length === usual ? first.model : prepare(Math.min(usual, limit.longest));
-  return checked(open(model, { axes, ...limit, ...(given && { uniform: true }) }));
+  const [usualWork, longestWork] = [model, atLength(trial, limit.longest)].map(
+    (each) => estimateModel(staticGraphOf(each)).rowWork,
+  );
+  return checked(
+    open(model, { axes, ...limit, longestWork: longestWork / usualWork, ...(given && { uniform: true }) }),
+  );
 }
 
 function firstPrepared(

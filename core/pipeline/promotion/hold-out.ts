@@ -1,5 +1,6 @@
 import { rowsWhere, storeDataset } from '../../data/dataset.ts';
-import type { Dataset, Rows } from '../../data/rows.ts';
+import type { Dataset, RowLayout, Rows } from '../../data/rows.ts';
+import { isCoded } from '../../data/sent-rows.ts';
 import { npzOf } from '../../data/write.ts';
 import { SurequantError } from '../../errors.ts';
 import { type StoredFile, storeFile } from '../../store/file.ts';
@@ -7,8 +8,9 @@ import type { Ref, Store } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
 import { readDataset } from '../job/read-dataset.ts';
-import { sentWidthOf } from '../row-layout.ts';
+import { rowLayoutOf, sentWidthOf } from '../row-layout.ts';
 import type { Sources, Version } from '../version.ts';
+import { jsonLinesOf, withColumnNames } from './shared-rows.ts';
 
 const HELD_OUT_SHARE = 1 / 4;
 const MAX_HELD_OUT_ROWS = 2048;
@@ -53,14 +55,12 @@ async function readRaw(
   }
 }
 
-/** The candidate keeps the columns' names, whatever order or format its calibration file has. */
-function withColumnsOf({ signature }: Version, sources: Sources): Sources {
-  const columns = signature.table?.columns.flatMap(({ name }) => name ?? []);
-  return columns?.length ? { ...sources, recipe: { columns, ...(sources.recipe as object) } } : sources;
-}
-
-/** Sets a random part of the rows aside, and writes the rest as a calibration file. */
-async function split(store: Store, dataset: Dataset): Promise<{ heldOut: Dataset; calibration: StoredFile }> {
+/** Sets a random part of the rows aside, and writes the rest as a calibration file: arrays, unless `asJson`. */
+async function split(
+  store: Store,
+  dataset: Dataset,
+  asJson?: RowLayout,
+): Promise<{ heldOut: Dataset; calibration: StoredFile }> {
   const { count, width } = dataset;
   const heldCount = Math.min(MAX_HELD_OUT_ROWS, Math.floor(count * HELD_OUT_SHARE));
   const side = (held: boolean): AsyncIterable<Rows> => {
@@ -74,7 +74,10 @@ async function split(store: Store, dataset: Dataset): Promise<{ heldOut: Dataset
   };
   return {
     heldOut: await storeDataset(store, side(true), width),
-    calibration: await storeFile(store, npzOf(side(false), [count - heldCount, width])),
+    calibration: await storeFile(
+      store,
+      asJson ? jsonLinesOf(side(false), asJson) : npzOf(side(false), [count - heldCount, width]),
+    ),
   };
 }
 
@@ -89,7 +92,7 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
     const { number = 1, drifted, calibrateOnSample } = inputs;
     const isLive = calibrateOnSample && (inputs.live ?? inputs.sample) !== undefined;
     const run: Sources['run'] = { number, calibration: isLive ? (drifted ? 'drifted' : 'live') : undefined };
-    const sources = { ...withColumnsOf(current, await store.load(inputs.sources)), run };
+    const sources = { ...(await withColumnNames(current, await store.load(inputs.sources), store)), run };
     const evaluation = await readRaw('evaluation', sources, current, store);
     const rows = inputs.sample && (await store.load(inputs.sample));
     const sample = rows ? await storeDataset(store, [rows], sentWidthOf(current.signature)) : inputs.live;
@@ -98,7 +101,10 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
     let divisible = calibrateOnSample ? sample : undefined;
     if (!evaluation && !sample) divisible = await readRaw('calibration', sources, current, store);
     if (!divisible || divisible.count * HELD_OUT_SHARE < 1) return { result: { sources, datasets: whole } };
-    const { heldOut, calibration } = await split(store, divisible);
+    const layout = rowLayoutOf(current.signature, current.recipe);
+    const { columns = layout.columns } = (sources.recipe ?? {}) as Pick<RowLayout, 'columns'>;
+    const isPlain = !isCoded(layout) && (!layout.table || String(columns) === String(layout.columns));
+    const { heldOut, calibration } = await split(store, divisible, isPlain ? undefined : layout);
     // Labels without evaluation data belonged to the calibration file that has just been replaced.
     const labels = evaluation && sources.labels;
     return { result: { sources: { ...sources, calibration, labels }, datasets: [...whole, heldOut] } };

@@ -11,6 +11,7 @@ import { planJob } from '../job/plan.ts';
 import { openVersion } from '../open.ts';
 import type { Version } from '../version.ts';
 import { type HeldOut, holdOutTask, type RunInputs } from './hold-out.ts';
+import { rowsFor } from './shared-rows.ts';
 import { compareStandings, type Decision, type Standing } from './verdict.ts';
 
 /** A smaller sample of live inputs is too few to calibrate on and hold out from. */
@@ -59,7 +60,7 @@ function count(tally: Tally, version: Version, rows: Rows, answers: Answer[], fl
 
 /** Answers the held-out rows as the endpoint would, one chunk a step. */
 const standingTask: Task<
-  { version: Ref<Version>; heldOut: Ref<HeldOut> },
+  { version: Ref<Version>; heldOut: Ref<HeldOut>; current?: Ref<Version> },
   Standing | null,
   { next: number; tallies: Tally[] }
 > = {
@@ -75,7 +76,8 @@ const standingTask: Task<
       tallies: datasets.map(() => ({ rows: 0, correct: 0, agreeing: 0, provedAtLowestRung: 0, bits: 0 })),
     };
 
-    const rows = await loadChunk(store, chunks[next].chunk);
+    const current = await cached('current', () => store.load(params.current ?? params.version));
+    const rows = rowsFor(version, current, await loadChunk(store, chunks[next].chunk));
     const answers = await classifier.classify(rows);
     const certain = answers.every(({ guarantee }) => guarantee === 'proved' || guarantee === 'float');
     const floats = certain ? answers : await classifier.classify(rows, { precision: FLOAT_PRECISION });
@@ -132,7 +134,11 @@ export function planPromotion(inputs: RunInputs): TaskSpec[] {
       { version: inputs.current, heldOut },
       { label: 'Try the current version', work: STEP_WORK },
     ),
-    plan.add(standingTask, { version: candidate, heldOut }, { label: 'Try the candidate', work: STEP_WORK }),
+    plan.add(
+      standingTask,
+      { version: candidate, heldOut, current: inputs.current },
+      { label: 'Try the candidate', work: STEP_WORK },
+    ),
   ];
   return plan.finish(
     plan.add(decideTask, { candidate, heldOut, standings }, { label: 'Compare the two', work: 0 }),
