@@ -1,23 +1,19 @@
+// One isolate under load, in workerd. With no part named, it runs `mixed` and `scaling`.
 import { parseArgs } from 'node:util';
-import { loadDuringPromotion } from '../test/support/load.ts';
-import { startStrictWorker } from '../test/support/strict-worker.ts';
+import { mixed } from './load/mixed.ts';
+import { promotion } from './load/promotion.ts';
+import { scaling } from './load/scaling.ts';
 
-const { connections, seconds } = parseArgs({
-  options: { connections: { type: 'string', default: '64' }, seconds: { type: 'string', default: '60' } },
-}).values;
+const PARTS = { mixed, scaling, promotion };
 
-const worker = await startStrictWorker();
-const tally = await loadDuringPromotion(worker, Number(connections), Number(seconds)).finally(worker.stop);
-const { requests, failed, wrong, byVersion, lastVersion, memoryBytes } = tally;
-console.log(
-  `${requests} requests on ${connections} connections: ${failed} failed, ${wrong} with a wrong class.`,
-);
-console.log(
-  `Version 1 answered ${byVersion[1]} and version 2 ${byVersion[2]}; version ${lastVersion} answered last.`,
-);
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { connections: { type: 'string' }, seconds: { type: 'string' } },
+});
+const options = Object.fromEntries(Object.entries(values).map(([name, value]) => [name, Number(value)]));
 
-const megabytes = (kind: string) =>
-  memoryBytes.map((sample) => (sample[kind] / 2 ** 20).toFixed(1)).join(' ');
-console.log(`MB at each tenth of the run: ${megabytes('withGarbage')}`);
-console.log(`After collecting garbage:    ${megabytes('live')}`);
-if (failed + wrong > 0 || lastVersion !== 1) process.exitCode = 1;
+for (const name of positionals.length > 0 ? positionals : ['mixed', 'scaling']) {
+  if (!Object.hasOwn(PARTS, name))
+    throw new Error(`There is no part "${name}"; choose from ${Object.keys(PARTS)}.`);
+  if (!(await PARTS[name](options))) process.exitCode = 1;
+}

@@ -2,6 +2,7 @@ import { required, SurequantError } from '../core/errors.ts';
 import type { Version } from '../core/pipeline/version.ts';
 import { pack, unpack } from '../core/store/pack.ts';
 import { type Blobs, keysIn, MemoryBlobs, type Ref, Store } from '../core/store/store.ts';
+import { type FileContent, sourceOfFile } from './files.ts';
 
 /** A version with the stored values that it needs to classify and export, by key. */
 export interface Bundle {
@@ -74,4 +75,9 @@ export async function unpackBundle(bytes: Uint8Array): Promise<Bundle> {
     if (cause instanceof SurequantError) throw cause;
     throw new SurequantError('corrupt', 'The bundle is damaged or cut short; copy it again.', { cause });
   }
+}
+
+export async function readBundle(file: FileContent): Promise<Bundle> {
+  const source = sourceOfFile(file);
+  return unpackBundle(await source.read(0, source.size));
 }

@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { type BuildOptions, build } from 'esbuild';
 import { bundleWorkerInto } from '../functions/local/bundle.ts';
+import { buildRuntime } from './build-runtime.ts';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const DIST = join(ROOT, 'dist');
@@ -66,6 +67,7 @@ function licences(): string {
 rmSync(DIST, { recursive: true, force: true });
 await Promise.all([
   ...builds.map((options) => build({ ...common, ...options })),
+  buildRuntime(DIST),
   bundleWorkerInto(join(DIST, 'worker')),
   promisify(execFile)(
     process.execPath,

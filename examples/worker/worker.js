@@ -1,5 +1,5 @@
 // A Worker of your own that classifies with a bundle. It needs no binding and no Surequant deployment.
-import { openBundle, SurequantError } from 'surequant';
+import { openBundle, SurequantError } from 'surequant/runtime';
 import bundle from './model.sq';
 
 let model;

@@ -5,6 +5,7 @@ import { checkDataLimit } from '../../core/data/limits.ts';
 import type { RowStream } from '../../core/data/rows.ts';
 import { sentInputsOf } from '../../core/pipeline/row-layout.ts';
 import type { ByteSource } from '../../core/store/file.ts';
+import { matchNames } from '../../core/tables/names.ts';
 import { isFloat, type Shape, sameShape, sizeOf } from '../../core/tensor/tensor.ts';
 import type { Served } from '../serving/versions.ts';
 import { type InputTensor, invalidRequest, type Message, type TensorMetadata } from './messages.ts';
@@ -28,6 +29,22 @@ function wantedOf(served: Served, sent: readonly InputTensor[]): TensorMetadata[
   const own = ownMetadata(served);
   if (!tokens || !own.some(isSent)) return inputMetadata(served);
   return own.filter((input, i) => !lengths || tokens.roles[i] === 'ids' || isSent(input));
+}
+
+/** A table's columns may each come as a tensor of its name, in place of the model's own inputs. */
+function columnsIn(served: Served, sent: readonly InputTensor[]): TensorMetadata[] | undefined {
+  const { table, columns } = served.classifier.layout;
+  const named = new Map(sent.map(({ name, datatype }) => [name, datatype]));
+  const own = ownMetadata(served);
+  if (!table || !columns || (named.size === own.length && own.every(({ name }) => named.has(name))))
+    return undefined;
+  if (matchNames(columns, [...named.keys()]).every((place) => place < 0)) return undefined;
+  // The table's reader knows what each column holds, and which may be left out.
+  return Array.from(named, ([name, datatype]) => ({
+    name,
+    datatype: datatype === 'BYTES' ? datatype : 'FP32',
+    shape: [-1, 1],
+  }));
 }
 
 function ownMetadata({ version }: Served): TensorMetadata[] {
@@ -78,7 +95,8 @@ export async function rowsOfTensors(
   body: ByteSource,
   served: Served,
 ): Promise<RowStream> {
-  const wanted = wantedOf(served, request.inputs);
+  const columns = columnsIn(served, request.inputs);
+  const wanted = columns ?? wantedOf(served, request.inputs);
   const names = wanted.map(({ name }) => name);
   const sent = request.inputs.map(({ name }) => name);
   if (sent.length !== names.length || !names.every((name) => sent.includes(name))) {
@@ -113,7 +131,7 @@ export async function rowsOfTensors(
         parts.push(Array.from({ length }, (_, row) => nested(elements, row * sizeOf(rowShape), rowShape)));
       }
       if (start + length === count) await checkEnd();
-      yield feeds.length === 1
+      yield feeds.length === 1 && !columns
         ? parts[0]
         : parts[0].map((_, row) => Object.fromEntries(feeds.map(({ name }, i) => [name, parts[i][row]])));
     }

@@ -28,7 +28,7 @@ export function isNumeric(datatype: string): boolean {
   return NUMERIC_TYPES.has(datatype);
 }
 
-/** `groups` are the items of the tensor's `data`, which may be flat or nested. */
+/** `groups` are the items of the tensor's `data`, which may be flat or nested. A null is a missing value. */
 export function jsonTensor(
   { name, shape, datatype }: InputTensor,
   groups: AsyncIterator<unknown[]> | Iterator<unknown[]>,
@@ -48,7 +48,8 @@ export function jsonTensor(
           const next = await groups.next();
           if (next.done) throw unfilled();
           [group, taken] = [next.value.some(Array.isArray) ? next.value.flat(shape.length) : next.value, 0];
-        } else if (types.includes(typeof group[taken])) elements.push(group[taken++]);
+        } else if (group[taken] === null || types.includes(typeof group[taken]))
+          elements.push(group[taken++]);
         else throw unfilled();
       }
       return elements;

@@ -103,12 +103,21 @@ export const tritonServerRoutes = [
       path: '/v2/repository/index',
       summary: 'List the published models with their current versions',
       access: 'admin',
-      reply: z.array(z.object({ name: z.string(), version: z.string() })),
+      reply: z.array(
+        z.object({
+          name: z.string(),
+          version: z.string(),
+          state: z
+            .literal('READY')
+            .describe("Published. Only a model's own readiness route looks for damage"),
+        }),
+      ),
     },
     async (c) =>
       (await publishedModels(c.env.platform)).map(({ name, version }) => ({
         name,
         version: String(version),
+        state: 'READY' as const,
       })),
   ),
   route(

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
 import { Cron } from 'croner';
-import type { Miniflare, V4MiniflareOptions } from 'miniflare';
+import type { Miniflare, V4WorkerOptions } from 'miniflare';
 import { messageOf } from '../../durable-objects/failure.ts';
 import type { Launch, LocalServer } from './serve.ts';
 
@@ -48,12 +48,12 @@ export interface LocalWorker extends LocalServer {
   tick(time?: number): Promise<void>;
 }
 
-export function miniflareOptions({
+/** The Worker as Miniflare takes it, alone or among others. */
+export function workerOptions({
   bundle,
   wrapper,
-  onLog = console.log,
-  ...options
-}: WorkerOptions): V4MiniflareOptions {
+  variables,
+}: Pick<WorkerOptions, 'bundle' | 'wrapper' | 'variables'>): V4WorkerOptions {
   const config: Config = JSON.parse(readFileSync(join(bundle, CONFIG_FILE), 'utf8'));
   const modules = readdirSync(bundle).flatMap((file) => {
     const type = MODULE_TYPES.get(extname(file));
@@ -61,15 +61,6 @@ export function miniflareOptions({
   });
   return {
     name: config.name,
-    host: '127.0.0.1',
-    port: options.port,
-    inspectorPort: options.inspectorPort,
-    resourcePersistencePath: options.state,
-    cf: false,
-    telemetry: { enabled: false },
-    logRequests: false,
-    unsafeTriggerHandlers: true,
-    handleStructuredLogs: ({ message }) => onLog(message),
     compatibilityDate: config.compatibility_date,
     compatibilityFlags: config.compatibility_flags,
     modulesRoot: bundle,
@@ -85,7 +76,7 @@ export function miniflareOptions({
       run_worker_first: config.assets.run_worker_first,
       routerConfig: { has_user_worker: true },
     },
-    bindings: { ...config.vars, ...options.variables },
+    bindings: { ...config.vars, ...variables },
     r2Buckets: Object.fromEntries(config.r2_buckets.map((bucket) => [bucket.binding, bucket.bucket_name])),
     durableObjects: Object.fromEntries(
       config.durable_objects.bindings.map(({ name, class_name }) => [
@@ -100,7 +91,21 @@ export function miniflareOptions({
 export async function launchWorker(options: WorkerOptions): Promise<LocalWorker> {
   Object.assign(process.env, OFFLINE);
   const { Miniflare, convertV4MiniflareOptions } = await import('miniflare');
-  const miniflare = new Miniflare(convertV4MiniflareOptions(miniflareOptions(options)));
+  const { onLog = console.log } = options;
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      host: '127.0.0.1',
+      port: options.port,
+      inspectorPort: options.inspectorPort,
+      resourcePersistencePath: options.state,
+      cf: false,
+      telemetry: { enabled: false },
+      logRequests: false,
+      unsafeTriggerHandlers: true,
+      handleStructuredLogs: ({ message }) => onLog(message),
+      ...workerOptions(options),
+    }),
+  );
   const { origin } = await miniflare.ready.catch(async (error) => {
     await miniflare.dispose().catch(() => {});
     throw error;

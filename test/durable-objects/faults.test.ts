@@ -117,7 +117,7 @@ test('an older job that ends late does not replace a newer version', async () =>
   assert.deepEqual(await classesOf('race'), await rows.classesBy(tinyModel(8)));
 });
 
-// `npm run bench -- load` is the long form.
+// `npm run bench -- load promotion` is the long form.
 test('no request fails or gets a wrong class while a version is promoted and rolled back', async () => {
   const { failed, wrong, byVersion, lastVersion } = await loadDuringPromotion(worker, 8, 1);
   assert.deepEqual({ failed, wrong, lastVersion }, { failed: 0, wrong: 0, lastVersion: 1 });

@@ -8,6 +8,7 @@ import { classifyContract } from './contract/classify.ts';
 import { consoleContract } from './contract/console.ts';
 import { inferenceProtocolContract } from './contract/inference-protocol.ts';
 import { jobsContract } from './contract/jobs.ts';
+import { tritonContract } from './contract/triton.ts';
 
 const variables = {
   CORS_ORIGINS: 'https://one.example, https://two.example',
@@ -32,6 +33,7 @@ for (const [runtime, start] of Object.entries(runtimes)) {
     classifyContract(server);
     jobsContract(server);
     inferenceProtocolContract(server);
+    tritonContract(server);
     boundsContract(server);
     consoleContract(server);
     accessContract(server);
