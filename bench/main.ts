@@ -2,6 +2,7 @@
 const BENCHMARKS = {
   speed: ['./speed.ts', 'our kernels and ladders beside ONNX Runtime [--json] [name…]'],
   proofs: ['./proofs.ts', 'the share proved at each rung, checked against ONNX Runtime [model…]'],
+  graphs: ['./graphs.ts', 'wrong proofs on random graphs [--count N] [--from SEED] [--without FIX|each]'],
   methods: ['./methods.ts', 'accuracy, size and time by method, model and width [--calibration] [word…]'],
   sweep: [
     './sweep.ts',

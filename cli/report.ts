@@ -20,6 +20,7 @@ export function reportLines({
   rungs,
   float,
   ladder,
+  decision,
   floatLayers,
   warnings,
 }: Report): string[] {
@@ -42,6 +43,8 @@ export function reportLines({
     ]),
     '',
     ladder.explanation,
+    ...(decision ? [`Decision: ${decision.explanation}`] : []),
+    ...(decision?.modelSha256 ? [`Float model: SHA-256 ${decision.modelSha256}`] : []),
     ...rungs.flatMap(boundLines),
     ...Array.from(uncertified, (reason) => `Not certified: ${reason}`),
     ...floatLayers.map(({ name, reason }) => `Stays float: ${name}. ${reason}`),

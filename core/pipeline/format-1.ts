@@ -1,7 +1,7 @@
 import type { Ranking } from '../decision/rule.ts';
 import { ambiguousFusion, ambiguousWindow } from '../graph/ambiguity.ts';
 import { pointwiseOf } from '../graph/call.ts';
-import type { Node } from '../graph/graph.ts';
+import type { Graph, Node } from '../graph/graph.ts';
 import type { Model, Signature } from '../graph/model.ts';
 import { readDecision } from '../graph/reading/decision.ts';
 import { ScoreReader } from '../graph/reading/scores.ts';
@@ -36,6 +36,10 @@ export interface Review {
   readonly withdrawn?: string;
 }
 
+/** What the uploaded file shows, read again by today's importer. */
+export type UploadFinding = 'sound' | 'absent' | { readonly fault: string };
+export type UploadReviewer = (version: Version, reference: Model) => Promise<UploadFinding>;
+
 function reviewDecision(version: Version, graph: StaticGraph): { signature?: Signature; fault?: string } {
   const { signature: stored, recipe, sources } = version;
   const { logits, scores, head, rule: own, questions } = readDecision(graph, recipe.output);
@@ -59,7 +63,8 @@ function reviewDecision(version: Version, graph: StaticGraph): { signature?: Sig
   };
 }
 
-function arithmeticFault(graph: StaticGraph, { graph: { inputs } }: Model): string | undefined {
+/** What float runtimes can do to this graph that the stored bounds leave out. */
+function runtimeFault(graph: StaticGraph): string | undefined {
   const layerOutputs = new Set<string>();
   const faultOf = (node: Node): string | undefined => {
     const { name, op, origin } = node;
@@ -68,30 +73,48 @@ function arithmeticFault(graph: StaticGraph, { graph: { inputs } }: Model): stri
       layerOutputs.add(node.outputs[0]);
     if (followsLayer && (op === 'Add' || op === 'Sub'))
       return `They do not allow for a runtime that fuses node "${name}" (${op}) into the layer before it.`;
-    if ((pointwiseOf(graph, node)?.amplitude ?? 1) > LARGEST_AMPLITUDE)
-      return `They do not allow for the rounding of node "${name}" (${op}), whose alpha is large.`;
-    const folded = (origin?.roundings ?? 0) - OF_LAYER - (origin?.normalization ? OF_NORMALIZATION : 0);
-    return folded > OF_ARITHMETIC
-      ? `Several nodes were folded into layer "${name}", and nothing shows that the file does not overflow between them.`
+    return (pointwiseOf(graph, node)?.amplitude ?? 1) > LARGEST_AMPLITUDE
+      ? `They do not allow for the rounding of node "${name}" (${op}), whose alpha is large.`
       : undefined;
   };
-  if (inputs.some(({ type }) => type === 'float64'))
-    return 'The model computes in float64, and nothing shows that its constants survived rounding to float32.';
   return ambiguousWindow(graph) ?? ambiguousFusion(graph) ?? graph.nodes.map(faultOf).find(Boolean);
 }
 
-/** Looks at a version's float model with what is known now. */
-export function reviewFormat1(version: Version, reference: Model): Review {
+/** Without the uploaded file, the signs in the stored model that importing it may have changed its function. */
+function importDoubt({ nodes, inputs }: Graph): string | undefined {
+  if (inputs.some(({ type }) => type === 'float64'))
+    return 'The model computes in float64, and nothing shows that its constants survived rounding to float32.';
+  const chain = nodes.find(
+    ({ origin }) =>
+      origin && origin.roundings - OF_LAYER - (origin.normalization ? OF_NORMALIZATION : 0) > OF_ARITHMETIC,
+  );
+  return (
+    chain &&
+    `Several nodes were folded into layer "${chain.name}", and nothing shows that the file does not overflow between them.`
+  );
+}
+
+/** Looks at a version's float model with what is known now, and at its file if the host can. */
+export async function reviewFormat1(
+  version: Version,
+  reference: Model,
+  reviewUpload?: UploadReviewer,
+): Promise<Review> {
   const graph = specialize(reference.graph, reference.signature.inputs);
   const { signature, fault } = reviewDecision(version, graph);
-  const isCertified = [...version.rungs, ...(version.members ?? [])].some((rung) => rung.certificate);
-  const hasProofs = isCertified && version.recipe.certificate !== 'statistical';
-  const reason =
-    fault ??
-    (hasProofs ? arithmeticFault(keepOnly(graph, [reference.signature.logits]), reference) : undefined);
-  if (!reason || !isCertified) return { signature };
+  if (![...version.rungs, ...(version.members ?? [])].some((rung) => rung.certificate)) return { signature };
+  const proofFault = async (): Promise<string | undefined> => {
+    const found = runtimeFault(keepOnly(graph, [reference.signature.logits]));
+    if (found) return found;
+    const upload = (await reviewUpload?.(version, reference)) ?? 'absent';
+    if (upload === 'absent') return importDoubt(reference.graph);
+    return upload === 'sound' ? undefined : upload.fault;
+  };
+  const reason = fault ?? (version.recipe.certificate === 'statistical' ? undefined : await proofFault());
   return {
     signature,
-    withdrawn: `The certificates that release 0.1.0 made for this version are no longer used. ${reason} Quantize the model again to get new ones.`,
+    withdrawn:
+      reason &&
+      `The certificates that release 0.1.0 made for this version are no longer used. ${reason} Quantize the model again to get new ones.`,
   };
 }

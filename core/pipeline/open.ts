@@ -8,7 +8,7 @@ import { decisionReport } from '../decision/describe.ts';
 import { ruleOf } from '../decision/rule.ts';
 import { SurequantError } from '../errors.ts';
 import type { Store } from '../store/store.ts';
-import { type Review, reviewFormat1, settingsOf } from './format-1.ts';
+import { type Review, reviewFormat1, settingsOf, type UploadReviewer } from './format-1.ts';
 import { preparerOf, rowLayoutOf, sentWidthOf } from './row-layout.ts';
 import { type Member, VERSION_FORMAT, type Version } from './version.ts';
 
@@ -25,7 +25,8 @@ export interface Classifier {
   classify(rows: Rows, options?: ClassifyOptions): Promise<Answer[]>;
 }
 
-export function openVersion(version: Version, store: Store): Classifier {
+/** A host that keeps uploads, and has the importer, passes `reviewUpload` for the sake of versions in format 1. */
+export function openVersion(version: Version, store: Store, reviewUpload?: UploadReviewer): Classifier {
   if (version.format > VERSION_FORMAT) {
     throw new SurequantError(
       'corrupt',
@@ -37,7 +38,7 @@ export function openVersion(version: Version, store: Store): Classifier {
   /** Undefined until a version in format 1 has been reviewed, which comes before any answer. */
   let review: Review | undefined = version.format > 1 || policy === 'unchecked' ? {} : undefined;
   const reviewOnce = async (): Promise<void> => {
-    review ??= reviewFormat1(version, await store.load(version.reference));
+    review ??= await reviewFormat1(version, await store.load(version.reference), reviewUpload);
   };
   const float: Tier = {
     precision: FLOAT_PRECISION,

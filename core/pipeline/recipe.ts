@@ -177,11 +177,13 @@ export function parseRecipe(value: unknown): Recipe {
   }
   if (recipe.goal === 'cheapest-certified') {
     refuseBoth(Boolean(recipe.activationBits), 'a "goal"', 'its own widths');
-    refuseBoth(recipe.certificate === 'none', 'the goal "cheapest-certified"', '"certificate": "none"');
+    const isUnchecked = CERTIFICATES[recipe.certificate].policy === 'unchecked';
+    refuseBoth(isUnchecked, 'the goal "cheapest-certified"', `"certificate": "${recipe.certificate}"`);
   }
-  for (const kind of ['global', 'statistical'] as const) {
+  // A certificate's settings stand in the field that has its name.
+  for (const kind of Object.keys(CERTIFICATES)) {
     refuseBoth(
-      Boolean(recipe[kind]) && recipe.certificate !== kind,
+      Boolean(recipe[kind as keyof Recipe]) && recipe.certificate !== kind,
       `"${kind}" settings`,
       `a "certificate" other than "${kind}"`,
     );

@@ -2,6 +2,7 @@ import type { ClassifyOptions } from '../../core/classify/answer.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { Model } from '../../core/graph/model.ts';
 import { type Classifier, openVersion } from '../../core/pipeline/open.ts';
+import { reviewUpload } from '../../core/pipeline/upload-review.ts';
 import type { Version } from '../../core/pipeline/version.ts';
 import { programMemory } from '../../core/runtime/memory.ts';
 import { keysIn, type Ref, Store, sha256 } from '../../core/store/store.ts';
@@ -114,8 +115,10 @@ export class LoadedVersion {
     { lease, tiers, prefetch }: { lease: Lease; tiers: PrefetchingStore; prefetch: boolean },
   ) {
     this.version = version;
-    this.classifier = openVersion(version, tiers);
     this.store = storeIn(platform.bucket, space);
+    this.classifier = openVersion(version, tiers, (_, reference) =>
+      reviewUpload(version, reference, this.store),
+    );
     this.lease = lease;
     this.#tiers = tiers;
     this.#blobs = blobs;

@@ -270,3 +270,29 @@ for (const [name, share] of Object.entries(LEAST_SHARES)) {
     );
   });
 }
+
+test('a rung whose codes or scales do not fit the kernels’ types gets no certificate', async () => {
+  const random = new Random(0);
+  const recipe = { method: 'nearest', ladder: [16], options: { symmetric: false } };
+  const job = await runJob({
+    model: perceptron(random, [2, 3, 2]),
+    calibration: npyOf(random.normals(40), [20, 2]),
+    recipe,
+  });
+  const reference = await job.store.load(job.version.reference);
+  const changed = (field, change) => ({
+    ...job.rung,
+    [field]: new Map([...job.rung[field]].map(([name, value]) => [name, { ...value, ...change(value) }])),
+  });
+  assert.equal(pairRung(reference, job.rung, 'argmax').reason, undefined);
+  for (const rung of [
+    changed('activations', ({ zeroPoint }) => ({ max: zeroPoint + 2 ** 15 })),
+    changed('activations', () => ({ zeroPoint: 0.5 })),
+    changed('activations', () => ({ scale: 1e-40 })),
+    changed('weights', ({ codes, scales }) => ({
+      codes: Int16Array.from(codes).fill(30_000),
+      zeroPoints: new Int16Array(scales.length).fill(-30_000),
+    })),
+  ])
+    assert.match(pairRung(reference, rung, 'argmax').reason, /do not fit/);
+});

@@ -3,10 +3,11 @@ import { SurequantError } from '../../errors.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
 import { type Store, sha256 } from '../../store/store.ts';
 import { byPair } from '../report/bound-report.ts';
+import { sentDomainOf } from '../sent-domain.ts';
 import type { Rung, Sources, Version } from '../version.ts';
 
-/** A file with the other claim has the next number, so that no reader takes it for this one. */
-const FORMAT = 1;
+/** Each claim has its own format number, so that no reader takes one for the other. */
+const [FORMAT, ERROR_FORMAT] = [1, 2];
 
 /** What the bounds take each model to compute. Any change to it must change the text, and so its hash. */
 const ARITHMETIC = {
@@ -52,9 +53,11 @@ export async function certificateFileOf(version: Version, rung: Rung, store: Sto
     const remedy = unbounded ?? 'Run a job with "certificate": "global" and a "domain".';
     throw new SurequantError('not_found', `The ${rung.precision} rung has no global bound. ${remedy}`);
   }
-  const domain = { lower: [...global.domain.lower], upper: [...global.domain.upper] };
+  // The stored domain is that of the features behind a table's front, and the claim is about the uploaded model.
+  const { lower, upper } = sentDomainOf(version.recipe, version.signature) ?? global.domain;
+  const domain = { lower: [...lower], upper: [...upper] };
   const body = {
-    format: global.boundsErrors ? FORMAT + 1 : FORMAT,
+    format: global.boundsErrors ? ERROR_FORMAT : FORMAT,
     claim: global.boundsErrors ? ERROR_CLAIM : CLAIM,
     model: {
       sha256: version.modelHashes?.sha256,

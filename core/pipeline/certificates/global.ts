@@ -10,6 +10,7 @@ const MOST_LAYERS_UNCLIPPED = 4;
 export const global: CertificateKind = {
   ...provingKind((recipe) => globalSettings(recipe.effort, recipe.global)),
   policy: 'skipping',
+  coversDomain: true,
   scope(model, { domain }) {
     if (domain) return perInputScope(model);
     throw new SurequantError(

@@ -34,6 +34,8 @@ export interface HeldOutRows {
 export interface CertificateKind {
   readonly policy: Policy;
   readonly tasks: readonly AnyTask[];
+  /** Whether it speaks of the whole `domain`, so that features are scaled for that and not for the data. */
+  readonly coversDomain?: boolean;
   /** How far proofs reach on this model, or why it gives none. It also refuses a recipe that it cannot serve. */
   scope(model: Model, recipe: Recipe): Scope | Unprovable;
   /** The range estimator that suits it, when the recipe names none. */

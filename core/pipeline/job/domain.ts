@@ -9,35 +9,14 @@ import { featureBox } from '../../tables/bounds.ts';
 import { Random } from '../../tensor/random.ts';
 import { isFloat, sizeOf } from '../../tensor/tensor.ts';
 import type { Recipe } from '../recipe.ts';
-import { sentInputsOf, sentWidthOf } from '../row-layout.ts';
+import { sentDomainOf } from '../sent-domain.ts';
 
 const SAMPLE_ROWS = 256;
 
-/** The recipe's box for each of the graph's inputs. A side is one number, one per channel or one per value that users send. */
-export function domainOf({ domain }: Recipe, signature: Signature): Domain | undefined {
-  if (!domain) return undefined;
-  const [width, inputs] = [sentWidthOf(signature), sentInputsOf(signature)];
-  const rowShape = inputs.length === 1 ? inputs[0].rowShape : [width];
-  const [lower, upper] = [domain.lower, domain.upper].map((side) => {
-    const list = [side].flat();
-    const axes = [...rowShape.keys()].filter((axis) => rowShape[axis] === list.length);
-    if (list.length !== 1 && list.length !== width && axes.length !== 1) {
-      throw new SurequantError(
-        'invalid_recipe',
-        `A side of the domain has ${list.length} values and a row has ${width}; give one number, one for each channel, or one for each value.`,
-      );
-    }
-    const inner = list.length === width ? 1 : sizeOf(rowShape.slice(axes[0] + 1));
-    return new Float32Array(width).map((_, i) => list[Math.floor(i / inner) % list.length]);
-  });
-  const fault = lower.findIndex((least, i) => !(least <= upper[i] && Number.isFinite(upper[i] - least)));
-  if (fault >= 0) {
-    throw new SurequantError(
-      'invalid_recipe',
-      `The domain runs from ${lower[fault]} to ${upper[fault]} at value ${fault + 1}; give finite limits, the lower one first.`,
-    );
-  }
-  return signature.table ? featureBox(signature.table, { lower, upper }) : { lower, upper };
+/** The recipe's box as the graph's inputs see it, behind any front. */
+export function domainOf(recipe: Recipe, signature: Signature): Domain | undefined {
+  const sent = sentDomainOf(recipe, signature);
+  return sent && signature.table ? featureBox(signature.table, sent) : sent;
 }
 
 /**

@@ -10,6 +10,7 @@ import { openFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
 import { MISSING_NAME, matchNames } from '../../tables/names.ts';
 import { type Column, plainColumns, type Table } from '../../tables/table.ts';
+import { CERTIFICATES } from '../certificates/table.ts';
 import type { Recipe } from '../recipe.ts';
 import { preparerOf, rowLayoutOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
@@ -77,7 +78,8 @@ async function extentsOf(
   recipe: Recipe,
   sample?: Sample,
 ): Promise<number[] | undefined> {
-  const domain = sample && recipe.certificate !== 'global' ? undefined : domainOf(recipe, signature);
+  const domain =
+    sample && !CERTIFICATES[recipe.certificate].coversDomain ? undefined : domainOf(recipe, signature);
   if (domain) return Array.from(domain.lower, (lower, i) => Math.max(-lower, domain.upper[i]));
   if (!sample) return undefined;
   const extents = Array<number>(signature.width).fill(0);
