@@ -6,7 +6,10 @@ import { openGlobal } from './global/open.ts';
 import { Verifier } from './per-input/verifier.ts';
 import { openStatistical } from './statistical/open.ts';
 
-/** The checks of each part that a certificate has, in the order that they are tried. Nothing here builds one. */
+/**
+ * The checks of each part that a certificate has, in the order that they are tried. Nothing here builds
+ * one.
+ */
 export function openChecks(certificate: Certificate, rung: Model, decider: Decider): Check[] {
   return [
     certificate.perInput && new Verifier(certificate.perInput, decider, rung),

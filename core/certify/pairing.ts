@@ -33,7 +33,10 @@ export interface Pairing {
   readonly grids: ReadonlyMap<string, IntegerGrid>;
 }
 
-/** With the limit on parameters, this keeps all that a finite bound covers from overflowing in the reference. */
+/**
+ * With the limits on parameters and on magnitudes, this keeps the uploaded model from overflowing on a
+ * proved row.
+ */
 const LARGEST_CHANNEL_SCALE = 2 ** 24;
 /** The kernels hold a code, less its zero point, in 16 bits. */
 const LARGEST_CODE = 2 ** 15 - 1;
@@ -121,7 +124,8 @@ function rungLayer(
   for (const term of orders.length > 1 ? orders.map(dequantize) : [weights]) {
     for (let i = 0; i < term.length; i++) magnitudes[i] += Math.abs(term[i]);
   }
-  // Integer sums are exact, so only their terms round. Where it is not certain that they run, allow for both.
+  // An integer sum is exact, and rounds once when it is rescaled. If the layer might run in float,
+  // allow for that too.
   const termCounts = (input ? [input] : [...grids.values()]).map(
     (grid) => termsOf(layer, orders, grid).length,
   );

@@ -42,8 +42,8 @@ function constantRoundings(
   const loose = fromShapes.find((node) => !isReproducible(node));
   if (loose) return differs(loose.outputs[0]);
 
-  // Layers have taken their constants in, so any that is no longer read may belong to one. Limits, thresholds
-  // and indices have no allowance.
+  // Layers hold copies of their constants, so a constant that no node reads any more may be a layer's. The bounds
+  // allow for inexact weights and offsets, but not for inexact limits, thresholds or indices.
   const exact = [
     ...fromShapes,
     ...whole.nodes.filter(({ op }) => !/^(Add|Sub|Mul|Div|BatchNormalization)$/.test(op)),
@@ -69,7 +69,7 @@ function withFusedSums(stages: readonly Stage[], ofConstants: number): Stage[] {
     const before = Math.max(0, ...stage.terms.map(({ input }) => terms.get(input) ?? 0));
     const adds = !stage.layer && (stage.terms.length > 1 || stage.offsetMagnitude.some(Boolean));
     terms.set(stage.output, stage.layer ? stage.layer.fanIn : before + Number(adds));
-    // No term is a product of more constants than the node, and those folded into it, have roundings.
+    // Each constant factor of a term costs at least one rounding, so the roundings bound the number of factors.
     const ofParameters = ofConstants * (stage.layer?.origin.roundings ?? stage.roundings);
     return { ...stage, roundings: stage.roundings + ofParameters + (adds ? before : 0) };
   });

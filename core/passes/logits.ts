@@ -19,12 +19,6 @@ export function scoresFor(model: Model, { values, count }: Rows): Float32Array {
   return all;
 }
 
-export function norm(values: Float32Array): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i] * values[i];
-  return Math.sqrt(sum);
-}
-
 export function difference(a: Float32Array, b: Float32Array): Float32Array {
   return a.map((value, i) => value - b[i]);
 }

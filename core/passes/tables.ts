@@ -6,8 +6,8 @@ import { isEmbedding, tablesOf, tablesReadBy } from '../graph/tables.ts';
 import type { IntegerWeights } from '../grids/grid.ts';
 import { quantizeWeights } from '../grids/integer.ts';
 import { dequantize } from '../grids/weights.ts';
+import { norm } from '../tensor/norm.ts';
 import { floatTensor, sameShape, sizeOf, type Tensor } from '../tensor/tensor.ts';
-import { norm } from './logits.ts';
 
 /** The widths of the tables to quantize, by their constants' names. */
 export type TableWidths = readonly (readonly [table: string, bits: number])[];

@@ -25,7 +25,10 @@ export interface Classifier {
   classify(rows: Rows, options?: ClassifyOptions): Promise<Answer[]>;
 }
 
-/** A host that keeps uploads, and has the importer, passes `reviewUpload` for the sake of versions in format 1. */
+/**
+ * A host that keeps uploads, and has the importer, passes `reviewUpload` for the sake of versions in
+ * format 1.
+ */
 export function openVersion(version: Version, store: Store, reviewUpload?: UploadReviewer): Classifier {
   if (version.format > VERSION_FORMAT) {
     throw new SurequantError(

@@ -23,6 +23,8 @@ function foldsOf({ graph }: Model): string {
  */
 export async function reviewUpload(version: Version, reference: Model, store: Store): Promise<UploadFinding> {
   const { sources, signature, recipe } = version;
+  // A version that was published from a bundle has no file.
+  if (sources.model.size === 0) return 'absent';
   const whole = (file: StoredFile): Promise<Uint8Array> => openFile(store, file).read(0, file.size);
   try {
     const external = new Map<string, Uint8Array>();
@@ -38,7 +40,7 @@ export async function reviewUpload(version: Version, reference: Model, store: St
       : { fault: 'They cover folded layers, which do not overflow where the file does.' };
   } catch (error) {
     const code = error instanceof SurequantError ? error.code : undefined;
-    // A version that was published from a bundle has no file.
+    // A damaged or missing file must not keep the version from answering.
     if (code === 'corrupt') return 'absent';
     if (code === 'unsupported_operator' || code === 'invalid_model')
       return { fault: (error as Error).message };

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { affordableProgram } from '../../core/certify/global/affordable.ts';
-import { Encoding } from '../../core/certify/global/encode.ts';
-import { Probe } from '../../core/certify/global/probe.ts';
+import { TwinEncoding } from '../../core/certify/global/encode.ts';
+import { FloatEvaluator } from '../../core/certify/global/evaluator.ts';
 import { envelopeOver, propagate } from '../../core/certify/global/propagate.ts';
 import { leafOf } from '../../core/certify/global/regions.ts';
 import { unroll } from '../../core/certify/global/unroll.ts';
-import { advanceCampaign } from '../../core/certify/solver/campaign.ts';
+import { advanceSearch } from '../../core/certify/solver/search.ts';
 import { compile } from '../../core/runtime/program.ts';
 import { npyOf } from '../support/corpus.ts';
 import { runJob } from '../support/job.ts';
@@ -172,7 +172,7 @@ test('every unit of a real run lies in its envelope, Float16 and FP8 rungs inclu
             }
           }
         }
-        assert.ok(Math.abs(new Probe(twin).visit(point)[0] - float.read(keep[0])[0]) < 1e-4);
+        assert.ok(Math.abs(new FloatEvaluator(twin).visit(point)[0] - float.read(keep[0])[0]) < 1e-4);
       }
     }
   }
@@ -191,7 +191,7 @@ test('each relaxation admits the real value of every unit, at every step of a cl
   const inputs = lattice(evenly(9, -0.199, 1));
   const admits = async (encoding, shift) => {
     const options = { integers: true, relations: true, rounding: 'parallelogram', trapezoid: 0, ...encoding };
-    const encoded = new Encoding(envelope, twin.scores, options);
+    const encoded = new TwinEncoding(envelope, twin.scores, options);
     for (const value of keep) {
       for (const [i, unit] of unitsByValue.get(value).entries()) {
         const [z, zeta] = [float.read(value)[i], rung.read(value)[i] + shift];
@@ -200,7 +200,7 @@ test('each relaxation admits the real value of every unit, at every step of a cl
       }
     }
     const problems = { program: encoded.builder.finish(), objectives: [[]] };
-    return (await advanceCampaign(problems, 1e9, undefined)).bounds[0] > -Infinity;
+    return (await advanceSearch(problems, 1e9, undefined)).bounds[0] > -Infinity;
   };
   for (let row = 0; row < inputs.length; row += 2) {
     for (const program of [float, rung]) program.run(inputs.subarray(row), 1);

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { advanceCampaign } from '../../core/certify/solver/campaign.ts';
 import { dualBound, provesInfeasible } from '../../core/certify/solver/duality.ts';
 import { ProgramBuilder } from '../../core/certify/solver/program.ts';
+import { advanceSearch } from '../../core/certify/solver/search.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { SOLVER_BYTES, solverBytes } from '../../wasm/highs.ts';
 
@@ -23,9 +23,9 @@ function knapsack(seed, items = 12, scale = 1) {
 }
 
 async function finish(problems, allowance) {
-  let campaign = await advanceCampaign(problems, allowance, undefined);
-  while (!campaign.done) campaign = await advanceCampaign(problems, allowance, campaign);
-  return campaign;
+  let search = await advanceSearch(problems, allowance, undefined);
+  while (!search.done) search = await advanceSearch(problems, allowance, search);
+  return search;
 }
 
 test('branching closes in on the optimum from above, at any scale', async () => {

@@ -35,9 +35,9 @@ test('over many held-out samples, the promise fails about as often as its confid
   for (let trial = 0; trial < trials; trial++) {
     // A fifth of the rows disagree, with margins uniform on [0, 1]: a threshold t lets 0.2 · (1 − t) through.
     const classes = Int32Array.from({ length: rows }, () => Number(random.uniform() < 0.2));
-    const leads = Float32Array.from(classes, () => random.uniform());
-    const float = { classes: new Int32Array(rows), leads };
-    const [{ threshold }] = fitThresholds(float, [{ classes, leads, bits: 8 }], { rate, confidence: 0.9 });
+    const margins = Float32Array.from(classes, () => random.uniform());
+    const float = { classes: new Int32Array(rows), margins };
+    const [{ threshold }] = fitThresholds(float, [{ classes, margins, bits: 8 }], { rate, confidence: 0.9 });
     failures += 0.2 * (1 - threshold) > rate;
   }
   assert.ok(failures > 0.04 * trials && failures < 0.125 * trials, `${failures} promises failed`);
@@ -142,7 +142,7 @@ test('the cautious threshold is four times the error of the smallest quarter of 
   const noisy = margins.map((margin) => margin + (Math.abs(margin) < 4 ? 0.1 : 0.3) * random.normal());
   const outcomesOf = (signed) => ({
     classes: Int32Array.from(signed, (x) => x > 0),
-    leads: signed.map(Math.abs),
+    margins: signed.map(Math.abs),
     bits: 8,
   });
   const fit = (cautious) =>

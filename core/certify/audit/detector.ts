@@ -5,7 +5,7 @@
 
 /** The worse rate, as a multiple of the promised one. */
 const WORSE = 5;
-/** Odds of 10,000 to 1: six catches in quick succession. */
+/** Odds of 10,000 to 1, which six catches in quick succession reach. */
 export const SUSPENDING_EVIDENCE = Math.log(10_000);
 
 /** What a stretch of traffic does to the evidence, whatever came before it. */

@@ -1,4 +1,4 @@
-import { isWithinReach } from '../solver/campaign.ts';
+import { isWithinReach } from '../solver/search.ts';
 import type { Envelope } from './envelope.ts';
 import type { GlobalSettings } from './settings.ts';
 
@@ -7,7 +7,7 @@ const ROWS = { floatOnly: { lp: 3, milp: 4 }, both: { lp: 8, milp: 12 } };
 
 export type Relaxation = 'milp' | 'lp';
 
-/** The strongest program about `wanted` that memory and `allowance` permit, if any. */
+/** Whether memory and `allowance` permit a MILP over the `wanted` units, only its LP relaxation, or neither. */
 export function affordableProgram(
   envelope: Envelope,
   wanted: Iterable<number>,
@@ -15,8 +15,8 @@ export function affordableProgram(
   { allowance, integers }: Pick<GlobalSettings, 'allowance' | 'integers'>,
 ): Relaxation | undefined {
   if (envelope.overflows) return undefined;
-  const { units, inputs, weights, isLinear } = coneOf(envelope, wanted);
-  // Substitution is already exact where nothing bends.
+  const { units, inputs, weights, isLinear } = dependenciesOf(envelope, wanted);
+  // With no ReLU or clamp that can change state, back-substitution is already exact.
   if (isLinear) return undefined;
   const fits = (relaxation: Relaxation, budget: number): boolean => {
     const rows = (units - inputs) * ROWS[floatOnly ? 'floatOnly' : 'both'][relaxation];
@@ -27,8 +27,11 @@ export function affordableProgram(
   return fits('lp', allowance) ? 'lp' : undefined;
 }
 
-/** The live units that `wanted` depend on, their number, how many of them read nothing, their weights, and whether all are linear. */
-export function coneOf(
+/**
+ * Marks the units that `wanted` depend on, leaving out those that are always zero, and counts them and
+ * their weights.
+ */
+export function dependenciesOf(
   envelope: Envelope,
   wanted: Iterable<number>,
 ): { needed: Uint8Array; units: number; inputs: number; weights: number; isLinear: boolean } {
@@ -38,19 +41,19 @@ export function coneOf(
   let inputs = 0;
   let weights = 0;
   let isLinear = true;
-  for (const bank of envelope.twin.banks.toReversed()) {
-    for (let k = 0; k < bank.size; k++) {
-      if (envelope.isDead(bank, k)) needed[bank.start + k] = 0;
-      if (!needed[bank.start + k]) continue;
+  for (const layer of envelope.twin.layers.toReversed()) {
+    for (let k = 0; k < layer.size; k++) {
+      if (envelope.isDead(layer, k)) needed[layer.start + k] = 0;
+      if (!needed[layer.start + k]) continue;
       units++;
-      isLinear &&= envelope.isLinear(bank, k);
-      if (bank.kind !== 'sum') {
+      isLinear &&= envelope.isLinear(layer, k);
+      if (layer.kind !== 'sum') {
         inputs++;
         continue;
       }
-      weights += bank.rowStarts[k + 1] - bank.rowStarts[k];
-      for (let entry = bank.rowStarts[k]; entry < bank.rowStarts[k + 1]; entry++) {
-        needed[bank.sources[entry]] = 1;
+      weights += layer.rowStarts[k + 1] - layer.rowStarts[k];
+      for (let entry = layer.rowStarts[k]; entry < layer.rowStarts[k + 1]; entry++) {
+        needed[layer.sources[entry]] = 1;
       }
     }
   }

@@ -19,9 +19,9 @@ import { boundPair, type PairResult, scoreUnits } from './pair.ts';
 import { propagatedBounds } from './propagate.ts';
 import { firstEnvelope, type Reach, type ReachParams } from './reach.ts';
 import type { Regions } from './regions.ts';
-import { type GlobalSettings, shareOf } from './settings.ts';
+import { type GlobalSettings, settingsForPhase } from './settings.ts';
 import { MOST_INPUTS_TO_SPLIT, splitDomain } from './split.ts';
-import { type Knowledge, loadEnvelope, planTightening } from './tighten.ts';
+import { loadEnvelope, planTightening, type StoredEnvelope } from './tighten.ts';
 import { unroll } from './unroll.ts';
 
 export interface GlobalParams extends ReachParams {
@@ -33,7 +33,7 @@ export interface GlobalParams extends ReachParams {
   readonly settings: GlobalSettings;
 }
 
-interface Gathering extends Knowledge {
+interface Gathering extends StoredEnvelope {
   readonly domain: Ref<Domain>;
   readonly propagated: Ref<Float64Array>;
   readonly relations: boolean;
@@ -102,7 +102,7 @@ export const gatherBounds: Task<Gathering, GlobalBound | Unprovable> = {
 function planPairs(
   plan: Plan,
   envelope: Envelope,
-  known: Knowledge,
+  known: StoredEnvelope,
   bounds: Float64Array,
   all: GlobalSettings,
 ): Ref<PairResult>[] {
@@ -122,7 +122,7 @@ function planPairs(
 
 /**
  * CoMPAQt's Algorithm 1. The first step finds a sound bound by propagation; the second fans out the
- * solver's work, bank by bank and then pair by pair, and each result can only lower it.
+ * solver's work, layer by layer and then pair by pair, and each result can only lower it.
  */
 export const boundGlobally: Task<GlobalParams, GlobalBound | Unprovable, Float64Array> = {
   kind: 'bounds.start',
@@ -148,14 +148,14 @@ export const boundGlobally: Task<GlobalParams, GlobalBound | Unprovable, Float64
 
     const plan = new Plan();
     const first = { twin: await store.save(envelope.twin), sums: await store.save(envelope.sums) };
-    let known = planTightening(plan, envelope, first, 'float', shareOf(settings, 'ranges'));
+    let known = planTightening(plan, envelope, first, 'float', settingsForPhase(settings, 'ranges'));
     if (settings.relations)
-      known = planTightening(plan, envelope, known, 'difference', shareOf(settings, 'differences'));
-    const pairs = planPairs(plan, envelope, known, propagated, shareOf(settings, 'pairs'));
+      known = planTightening(plan, envelope, known, 'difference', settingsForPhase(settings, 'differences'));
+    const pairs = planPairs(plan, envelope, known, propagated, settingsForPhase(settings, 'pairs'));
 
     const [splitting, hunting] = [
-      shareOf(settings, 'regions').allowance,
-      shareOf(settings, 'hunt').allowance,
+      settingsForPhase(settings, 'regions').allowance,
+      settingsForPhase(settings, 'hunt').allowance,
     ];
     const shared = { twin: first.twin, domain, seed };
     const splits = settings.regions && splitting > 0 && data.width <= MOST_INPUTS_TO_SPLIT;

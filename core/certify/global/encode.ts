@@ -1,7 +1,7 @@
 import { ProgramBuilder, scaled, type Terms } from '../solver/program.ts';
-import { coneOf } from './affordable.ts';
+import { dependenciesOf } from './affordable.ts';
 import { type Envelope, SLACK } from './envelope.ts';
-import { type Bank, ceilingOf, floorOf, type Intervals } from './twin.ts';
+import { ceilingOf, floorOf, type Intervals, type TwinLayer } from './twin.ts';
 
 export interface EncodingOptions {
   /** Leaves the rung out, for problems about the reference alone. */
@@ -20,7 +20,7 @@ export interface EncodingOptions {
  * Both networks as one mixed-integer program. Its variables are the reference's values and the
  * differences, since the rung's own values would hide a small difference between two large numbers.
  */
-export class Encoding {
+export class TwinEncoding {
   readonly builder = new ProgramBuilder();
   readonly #envelope: Envelope;
   readonly #options: EncodingOptions;
@@ -34,9 +34,9 @@ export class Encoding {
     this.#options = options;
     this.#values = new Int32Array(envelope.twin.units).fill(-1);
     this.#differences = this.#values.slice();
-    const { needed } = coneOf(envelope, wanted);
-    for (const bank of envelope.twin.banks) {
-      for (let k = 0; k < bank.size; k++) if (needed[bank.start + k]) this.#encodeUnit(bank, k);
+    const { needed } = dependenciesOf(envelope, wanted);
+    for (const layer of envelope.twin.layers) {
+      for (let k = 0; k < layer.size; k++) if (needed[layer.start + k]) this.#encodeUnit(layer, k);
     }
   }
 
@@ -46,7 +46,7 @@ export class Encoding {
   }
 
   /** `a·p + b·δ` of a unit whose sources are encoded, less its constant. */
-  ofSum({ rowStarts, sources, weights, weightErrors }: Bank, k: number, a: number, b: number): Terms {
+  ofSum({ rowStarts, sources, weights, weightErrors }: TwinLayer, k: number, a: number, b: number): Terms {
     const terms: Terms[number][] = [];
     for (let entry = rowStarts[k]; entry < rowStarts[k + 1]; entry++) {
       const [weight, error] = [weights[entry], weightErrors[entry]];
@@ -68,23 +68,23 @@ export class Encoding {
   }
 
   /** Ties a variable to the unit's sum (a = 1) or its difference (b = 1), give or take noise. */
-  #define(column: number, bank: Bank, k: number, a: number, b: number): void {
-    if (bank.kind !== 'sum') return;
+  #define(column: number, layer: TwinLayer, k: number, a: number, b: number): void {
+    if (layer.kind !== 'sum') return;
     const { floatNoise, differenceNoise } = this.#envelope;
-    const centre = a * bank.biases[k] + b * bank.biasErrors[k];
-    const noise = a * floatNoise[bank.start + k] + b * differenceNoise[bank.start + k];
-    const terms: Terms = [[column, 1], ...this.ofSum(bank, k, -a, -b)];
+    const centre = a * layer.biases[k] + b * layer.biasErrors[k];
+    const noise = a * floatNoise[layer.start + k] + b * differenceNoise[layer.start + k];
+    const terms: Terms = [[column, 1], ...this.ofSum(layer, k, -a, -b)];
     this.builder.constrain(centre - noise, terms, centre + noise);
   }
 
-  #encodeUnit(bank: Bank, k: number): void {
-    const unit = bank.start + k;
+  #encodeUnit(layer: TwinLayer, k: number): void {
+    const unit = layer.start + k;
     const { sums, values } = this.#envelope;
     const { floatOnly, integers, relations, rounding } = this.#options;
     const p = this.#within(sums.float, unit);
-    this.#define(p, bank, k, 1, 0);
+    this.#define(p, layer, k, 1, 0);
     let z = p;
-    if (bank.relu && sums.float.lower[unit] < 0) {
+    if (layer.relu && sums.float.lower[unit] < 0) {
       z = this.#within(values.float, unit);
       const limits = { lowest: sums.float.lower[unit], highest: values.float.upper[unit] };
       this.builder.constrain(0, minus(z, p), Infinity);
@@ -93,24 +93,24 @@ export class Encoding {
     this.#values[unit] = z;
     if (floatOnly) return;
 
-    const related = relations || bank.kind !== 'sum';
+    const related = relations || layer.kind !== 'sum';
     const delta = related ? this.#within(sums.difference, unit) : this.#unrelated(sums, unit);
-    this.#define(delta, bank, k, 0, 1);
+    this.#define(delta, layer, k, 0, 1);
     const t = plus(p, delta);
-    if (integers && rounding === 'exact' && bank.rounding?.uniform) {
-      const step = bank.rounding.scale;
+    if (integers && rounding === 'exact' && layer.rounding?.uniform) {
+      const step = layer.rounding.scale;
       const lowest = Math.floor(sums.rung.lower[unit] / step);
       const code = this.builder.integer(lowest, Math.ceil(sums.rung.upper[unit] / step));
       this.builder.constrain(0, [...t, [code, -step]], 0);
     }
-    if (this.#envelope.isLinear(bank, k)) {
+    if (this.#envelope.isLinear(layer, k)) {
       this.#differences[unit] = delta;
       return;
     }
     const d = related ? this.#within(values.difference, unit) : this.#unrelated(values, unit);
     this.#differences[unit] = d;
-    this.#encodeClamp(bank, k, plus(z, d), t);
-    if (relations) this.#relate(bank, k, z, d, delta);
+    this.#encodeClamp(layer, k, plus(z, d), t);
+    if (relations) this.#relate(layer, k, z, d, delta);
   }
 
   /** A difference that is limited only by the ranges of its two ends. */
@@ -123,12 +123,12 @@ export class Encoding {
    * ζ = clamp(t). Since t carries the rounding error, the hinge alone is the paper's parallelogram (Eq. 2);
    * an exact cap makes the clipped parallelogram (Eq. 3), and a relaxed one the trapezoid (Eq. 4).
    */
-  #encodeClamp(bank: Bank, k: number, out: Terms, argument: Terms): void {
-    const unit = bank.start + k;
+  #encodeClamp(layer: TwinLayer, k: number, out: Terms, argument: Terms): void {
+    const unit = layer.start + k;
     const { sums, values } = this.#envelope;
     const [lowest, highest] = [sums.rung.lower[unit], sums.rung.upper[unit]];
     const [bottom, top] = [values.rung.lower[unit], values.rung.upper[unit]];
-    const [floor, ceiling] = [floorOf(bank), ceilingOf(bank)];
+    const [floor, ceiling] = [floorOf(layer), ceilingOf(layer)];
     this.builder.constrain(bottom, out, top);
     this.builder.hinge({ out, argument, floor, lowest, highest: top, exact: this.#options.integers });
     const exact = this.#clipsExactly(bottom, ceiling, highest);
@@ -136,14 +136,14 @@ export class Encoding {
   }
 
   /** min(δ, 0) ≤ d ≤ max(δ, 0), widened by however far z lies outside the rung's clamp. */
-  #relate(bank: Bank, k: number, z: number, d: number, delta: number): void {
-    const unit = bank.start + k;
+  #relate(layer: TwinLayer, k: number, z: number, d: number, delta: number): void {
+    const unit = layer.start + k;
     const { sums, values } = this.#envelope;
     const [low, high] = [values.float.lower[unit], values.float.upper[unit]];
     const limits = { lowest: sums.difference.lower[unit], highest: sums.difference.upper[unit] };
     const shared = { argument: [[delta, 1]] as Terms, ...limits, exact: this.#options.integers };
-    const short = this.#excess([[z, -1]], -high, -floorOf(bank), -low);
-    const beyond = this.#excess([[z, 1]], low, ceilingOf(bank), high);
+    const short = this.#excess([[z, -1]], -high, -floorOf(layer), -low);
+    const beyond = this.#excess([[z, 1]], low, ceilingOf(layer), high);
     this.builder.hinge({ out: [[d, 1], ...scaled(short, -1)], floor: 0, ...shared });
     this.builder.cap({ out: [[d, 1], ...beyond], ceiling: 0, ...shared });
   }

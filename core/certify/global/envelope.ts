@@ -1,13 +1,13 @@
 import { clamp } from '../../tensor/scalar.ts';
 import { UNDERFLOW } from '../rounding.ts';
 import {
-  type Bank,
   ceilingOf,
   floorOf,
   type Intervals,
   magnitudeAt,
   narrow,
   type Twin,
+  type TwinLayer,
   unbounded,
 } from './twin.ts';
 
@@ -33,14 +33,17 @@ function unknownRanges(units: number): Ranges {
   return { float: unbounded(units), rung: unbounded(units), difference: unbounded(units) };
 }
 
-/** What is known of a twin's units over one box. Ranges only ever narrow. */
+/**
+ * Bounds on every unit of a twin, for all inputs in one box. They only ever narrow. `twin.ts` defines the
+ * letters.
+ */
 export class Envelope {
   readonly twin: Twin;
-  /** Of p, t and δ. Everything else follows from these, so they are all that a task stores. */
+  /** The sums before the activation: p, t and δ. All else follows from these, so a task stores only them. */
   readonly sums: Ranges;
-  /** Of z, ζ and d. */
+  /** The values after the activation: z, ζ and d. */
   readonly values: Ranges;
-  /** Bound z in terms of p, and d in terms of δ. */
+  /** Linear relaxations of the activations: lines around z as a function of p, and around d as one of δ. */
   readonly valueLines: Lines;
   readonly differenceLines: Lines;
   /** How far p and δ can lie from their exact linear expressions. */
@@ -60,39 +63,39 @@ export class Envelope {
     this.differenceNoise = new Float64Array(units);
   }
 
-  /** Interval arithmetic from the unit's sources, which must be settled. */
-  bracket(bank: Bank, k: number): void {
-    const unit = bank.start + k;
-    if (bank.kind === 'sum') this.#bracketSum(bank, k);
-    else if (bank.kind === 'max') this.#bracketMax(bank, k);
+  /** Bounds the sums of unit k by interval arithmetic. `settle` must have run on the units that it reads. */
+  bracket(layer: TwinLayer, k: number): void {
+    const unit = layer.start + k;
+    if (layer.kind === 'sum') this.#bracketSum(layer, k);
+    else if (layer.kind === 'max') this.#bracketMax(layer, k);
     else {
       const { lower, upper } = this.sums.float;
-      const error = roundingError(bank, magnitudeAt(this.sums.float, unit));
+      const error = roundingError(layer, magnitudeAt(this.sums.float, unit));
       narrow(this.sums.rung, unit, lower[unit] - error, upper[unit] + error);
       narrow(this.sums.difference, unit, -error, error);
     }
     if (!(magnitudeAt(this.sums.rung, unit) < LARGEST_SUM)) this.overflows = true;
-    this.#reconcile(bank, k);
+    this.#reconcile(layer, k);
   }
 
   /** Derives the unit's values and lines from its sums. */
-  settle(bank: Bank, k: number): void {
-    this.#reconcile(bank, k);
-    const unit = bank.start + k;
+  settle(layer: TwinLayer, k: number): void {
+    this.#reconcile(layer, k);
+    const unit = layer.start + k;
     const { float, rung, difference } = this.sums;
     const pLow = float.lower[unit];
     const pHigh = float.upper[unit];
-    const floor = floorOf(bank);
-    const ceiling = ceilingOf(bank);
-    const zLow = bank.relu ? Math.max(pLow, 0) : pLow;
-    const zHigh = bank.relu ? Math.max(pHigh, 0) : pHigh;
+    const floor = floorOf(layer);
+    const ceiling = ceilingOf(layer);
+    const zLow = layer.relu ? Math.max(pLow, 0) : pLow;
+    const zHigh = layer.relu ? Math.max(pHigh, 0) : pHigh;
     const rungLow = clamp(rung.lower[unit], floor, ceiling);
     const rungHigh = clamp(rung.upper[unit], floor, ceiling);
     narrow(this.values.float, unit, zLow, zHigh);
     narrow(this.values.rung, unit, rungLow, rungHigh);
 
     const { slopes, offsets } = this.valueLines;
-    const slope = bank.relu ? chordSlope(pLow, pHigh) : 1;
+    const slope = layer.relu ? chordSlope(pLow, pHigh) : 1;
     slopes.upper[unit] = slope;
     offsets.upper[unit] = (zLow - slope * pLow) * (1 + SLACK);
     slopes.lower[unit] = slope > 0.5 ? 1 : 0;
@@ -116,17 +119,17 @@ export class Envelope {
   }
 
   /** True when the unit is zero in both networks. */
-  isDead(bank: Bank, k: number): boolean {
-    const unit = bank.start + k;
-    return bank.relu && this.sums.float.upper[unit] <= 0 && this.sums.rung.upper[unit] <= 0;
+  isDead(layer: TwinLayer, k: number): boolean {
+    const unit = layer.start + k;
+    return layer.relu && this.sums.float.upper[unit] <= 0 && this.sums.rung.upper[unit] <= 0;
   }
 
   /** True when both networks pass the unit's sum on unchanged. */
-  isLinear(bank: Bank, k: number): boolean {
-    const unit = bank.start + k;
+  isLinear(layer: TwinLayer, k: number): boolean {
+    const unit = layer.start + k;
     const { float, rung } = this.sums;
-    const unclipped = rung.lower[unit] >= floorOf(bank) && rung.upper[unit] <= ceilingOf(bank);
-    return unclipped && (!bank.relu || float.lower[unit] >= 0);
+    const unclipped = rung.lower[unit] >= floorOf(layer) && rung.upper[unit] <= ceilingOf(layer);
+    return unclipped && (!layer.relu || float.lower[unit] >= 0);
   }
 
   /**
@@ -157,18 +160,18 @@ export class Envelope {
     return Math.min(flat, high + parallel + pad, Math.max(high, 0) + hinge + pad);
   }
 
-  #bracketSum(bank: Bank, k: number): void {
-    const { rowStarts, sources, weights, weightErrors } = bank;
+  #bracketSum(layer: TwinLayer, k: number): void {
+    const { rowStarts, sources, weights, weightErrors } = layer;
     const { float, rung, difference } = this.values;
-    const unit = bank.start + k;
+    const unit = layer.start + k;
     // Centres and radii of p, t and δ, and the summed magnitudes that rounding errors scale with.
-    let p = bank.biases[k];
-    let t = p + bank.biasErrors[k];
-    let delta = bank.biasErrors[k];
+    let p = layer.biases[k];
+    let t = p + layer.biasErrors[k];
+    let delta = layer.biasErrors[k];
     let pRadius = 0;
     let tRadius = 0;
     let deltaRadius = 0;
-    let floatSize = bank.biasMagnitudes[k];
+    let floatSize = layer.biasMagnitudes[k];
     let rungSize = floatSize + Math.abs(delta);
     for (let entry = rowStarts[k]; entry < rowStarts[k + 1]; entry++) {
       const source = sources[entry];
@@ -188,13 +191,13 @@ export class Envelope {
       deltaRadius += Math.abs(error) * zRadius + Math.abs(rungWeight) * (difference.upper[source] - d);
       floatSize += (Math.abs(weight) + UNDERFLOW) * (Math.abs(z) + zRadius);
       rungSize +=
-        (Math.abs(weight) + Math.abs(error) + bank.cancellation + UNDERFLOW) * (Math.abs(zeta) + zetaRadius);
+        (Math.abs(weight) + Math.abs(error) + layer.cancellation + UNDERFLOW) * (Math.abs(zeta) + zetaRadius);
     }
     if (!(floatSize + rungSize < LARGEST_SUM)) this.overflows = true;
     const ours = SLACK * (floatSize + rungSize) + UNDERFLOW;
-    const floatNoise = bank.floatRoundoff * floatSize + ours;
-    const arithmetic = bank.rungRoundoff * rungSize + ours;
-    const rungNoise = arithmetic + roundingError(bank, Math.abs(t) + tRadius + arithmetic);
+    const floatNoise = layer.floatRoundoff * floatSize + ours;
+    const arithmetic = layer.rungRoundoff * rungSize + ours;
+    const rungNoise = arithmetic + roundingError(layer, Math.abs(t) + tRadius + arithmetic);
     const noise = floatNoise + rungNoise;
     this.floatNoise[unit] = floatNoise;
     this.differenceNoise[unit] = noise;
@@ -203,20 +206,20 @@ export class Envelope {
     narrow(this.sums.difference, unit, delta - deltaRadius - noise, delta + deltaRadius + noise);
   }
 
-  #bracketMax(bank: Bank, k: number): void {
-    const unit = bank.start + k;
-    const window = bank.sources.subarray(bank.rowStarts[k], bank.rowStarts[k + 1]);
+  #bracketMax(layer: TwinLayer, k: number): void {
+    const unit = layer.start + k;
+    const window = layer.sources.subarray(layer.rowStarts[k], layer.rowStarts[k + 1]);
     const highest = (of: Float64Array): number => window.reduce((top, i) => Math.max(top, of[i]), -Infinity);
     const lowest = (of: Float64Array): number => window.reduce((low, i) => Math.min(low, of[i]), Infinity);
     const { float, rung, difference } = this.values;
-    const error = roundingError(bank, Math.max(-highest(rung.lower), highest(rung.upper)));
+    const error = roundingError(layer, Math.max(-highest(rung.lower), highest(rung.upper)));
     narrow(this.sums.float, unit, highest(float.lower), highest(float.upper));
     narrow(this.sums.rung, unit, highest(rung.lower) - error, highest(rung.upper) + error);
     narrow(this.sums.difference, unit, lowest(difference.lower) - error, highest(difference.upper) + error);
   }
 
-  /** Lets t = p + δ narrow each of the three, and draws t's range in to its grid. */
-  #reconcile({ start, rounding }: Bank, k: number): void {
+  /** Uses t = p + δ to narrow t and δ. Where t is a multiple of the grid's step, so are its limits. */
+  #reconcile({ start, rounding }: TwinLayer, k: number): void {
     const unit = start + k;
     const { float: p, rung: t, difference: delta } = this.sums;
     const pad = SLACK * (magnitudeAt(p, unit) + magnitudeAt(t, unit));
@@ -236,7 +239,7 @@ function chordSlope(low: number, high: number): number {
   return low >= 0 ? 1 : high / (high - low);
 }
 
-function roundingError({ rounding }: Bank, magnitude: number): number {
+function roundingError({ rounding }: TwinLayer, magnitude: number): number {
   if (!rounding) return 0;
   return (rounding.absolute * rounding.scale + rounding.relative * magnitude) * (1 + SLACK) + UNDERFLOW;
 }

@@ -5,7 +5,7 @@ import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
 import { Random } from '../../tensor/random.ts';
 import type { Disagreement } from './bound.ts';
-import { bestOf } from './probe.ts';
+import { bestOf } from './evaluator.ts';
 import type { Twin } from './twin.ts';
 import { passesPerWalk, walkBoundary } from './walk.ts';
 
@@ -36,7 +36,10 @@ function scorerOf(model: Model, { sign }: Twin): (input: Float32Array) => number
   };
 }
 
-/** Looks for the real disagreement of largest margin in each class: a floor under any sound bound. */
+/**
+ * Looks for inputs on which the two models disagree, with as large a margin as it can. No sound bound is
+ * lower.
+ */
 export const huntDisagreements: Task<HuntParams, readonly Disagreement[], Hunt> = {
   kind: 'bounds.hunt',
   shard: 'bound',

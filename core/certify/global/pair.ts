@@ -1,14 +1,14 @@
 import type { Task } from '../../tasks/task.ts';
-import { advanceCampaign, type Campaign, type Problems } from '../solver/campaign.ts';
+import { advanceSearch, type Objectives, type SearchState } from '../solver/search.ts';
 import type { Relaxation } from './affordable.ts';
-import { Encoding, type EncodingOptions } from './encode.ts';
+import { type EncodingOptions, TwinEncoding } from './encode.ts';
 import type { Envelope } from './envelope.ts';
 import { propagatedBound } from './propagate.ts';
 import type { GlobalSettings } from './settings.ts';
-import { type Knowledge, loadEnvelope } from './tighten.ts';
+import { loadEnvelope, type StoredEnvelope } from './tighten.ts';
 import { marginTerms } from './twin.ts';
 
-interface PairParams extends Knowledge {
+interface PairParams extends StoredEnvelope {
   readonly top: number;
   readonly rival: number;
   readonly relaxation: Relaxation;
@@ -31,9 +31,9 @@ export function scoreUnits({ twin }: Envelope): number[] {
  * Eq. 5 of the paper for one rival: the rung's margin of `top` over it, where the rung's class is `top`
  * and the reference does not surely prefer `top` to it.
  */
-function mainProblem(envelope: Envelope, top: number, rival: number, options: EncodingOptions): Problems {
+function mainProblem(envelope: Envelope, top: number, rival: number, options: EncodingOptions): Objectives {
   const { twin } = envelope;
-  const encoding = new Encoding(envelope, scoreUnits(envelope), options);
+  const encoding = new TwinEncoding(envelope, scoreUnits(envelope), options);
   const margin = marginTerms(twin, top, rival);
   if (twin.boundsErrors)
     return { program: encoding.builder.finish(), objectives: [encoding.ofValues(margin, 0, 1)], target: 0 };
@@ -45,7 +45,7 @@ function mainProblem(envelope: Envelope, top: number, rival: number, options: En
   return { program: encoding.builder.finish(), objectives: [encoding.ofValues(margin, 1, 1)], target: 0 };
 }
 
-export const boundPair: Task<PairParams, PairResult, Campaign> = {
+export const boundPair: Task<PairParams, PairResult, SearchState> = {
   kind: 'bounds.pair',
   shard: 'bound',
   async step(params, { store, cached }, before) {
@@ -57,10 +57,10 @@ export const boundPair: Task<PairParams, PairResult, Campaign> = {
         propagated: propagatedBound(envelope, top, rival, settings.relations),
       };
     });
-    const campaign = await advanceCampaign(problems, settings.allowance, before);
-    const [lp, milp] = [campaign.relaxed[0], campaign.bounds[0]].map((bound) => Math.max(0, bound));
-    if (campaign.done) return { result: { top, rival, lp, milp } };
+    const search = await advanceSearch(problems, settings.allowance, before);
+    const [lp, milp] = [search.relaxed[0], search.bounds[0]].map((bound) => Math.max(0, bound));
+    if (search.done) return { result: { top, rival, lp, milp } };
     const figures = { bound: Math.min(milp, propagated) };
-    return { checkpoint: campaign, progress: { fraction: campaign.spent / settings.allowance, figures } };
+    return { checkpoint: search, progress: { fraction: search.spent / settings.allowance, figures } };
   },
 };

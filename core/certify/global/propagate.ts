@@ -11,7 +11,7 @@ export function envelopeOver(twin: Twin, box: Intervals | Domain): Envelope {
   return envelope;
 }
 
-/** Rebuilds an envelope from stored sums. */
+/** Rebuilds an envelope from the ranges of its sums, which are all that tasks store of it. */
 export function restoreEnvelope(twin: Twin, sums: Ranges): Envelope {
   const envelope = new Envelope(twin, sums);
   propagate(envelope, 0);
@@ -19,27 +19,27 @@ export function restoreEnvelope(twin: Twin, sums: Ranges): Envelope {
 }
 
 /**
- * Narrows every bank in turn: by intervals, and by substitution for as many loop passes as `allowance`
- * gives. Returns the passes spent.
+ * Narrows every layer in turn: by interval arithmetic, and by back-substitution until `allowance` loop
+ * iterations are spent. Returns how many were.
  */
 export function propagate(envelope: Envelope, allowance: number): number {
   const { twin, sums } = envelope;
   const substitution = new Substitution(envelope);
-  for (const [index, bank] of twin.banks.entries()) {
-    const limit = substitution.passes + (allowance - substitution.passes) / (twin.banks.length - index);
-    for (let k = 0; k < bank.size; k++) {
-      const unit = bank.start + k;
-      envelope.bracket(bank, k);
+  for (const [index, layer] of twin.layers.entries()) {
+    const limit = substitution.passes + (allowance - substitution.passes) / (twin.layers.length - index);
+    for (let k = 0; k < layer.size; k++) {
+      const unit = layer.start + k;
+      envelope.bracket(layer, k);
       // Intervals are already exact for sums of the inputs.
-      if (index > 1 && bank.kind === 'sum' && substitution.passes < limit && !envelope.isDead(bank, k)) {
+      if (index > 1 && layer.kind === 'sum' && substitution.passes < limit && !envelope.isDead(layer, k)) {
         narrow(sums.float, unit, -Infinity, substitution.ofSum(index, k, 1, 0));
-        if (!envelope.isLinear(bank, k)) {
+        if (!envelope.isLinear(layer, k)) {
           narrow(sums.float, unit, -substitution.ofSum(index, k, -1, 0), Infinity);
           const lower = -substitution.ofSum(index, k, 0, -1);
           narrow(sums.difference, unit, lower, substitution.ofSum(index, k, 0, 1));
         }
       }
-      envelope.settle(bank, k);
+      envelope.settle(layer, k);
     }
   }
   return substitution.passes;

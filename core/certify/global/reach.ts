@@ -13,7 +13,10 @@ import { unroll } from './unroll.ts';
 export interface Reach {
   /** Each whole value's range: what W-Min-Max lays a grid over. */
   readonly ranges: ReadonlyMap<string, Range>;
-  /** The sums of each bank, by its name. A rung starts from these, and so knows that it clips nothing. */
+  /**
+   * The ranges of each layer's sums, by its name. A rung's bound starts from the ranges that its grids
+   * were laid over.
+   */
   readonly sums: ReadonlyMap<string, Intervals>;
 }
 
@@ -23,10 +26,10 @@ export interface ReachParams {
   readonly decision: 'argmax' | 'argmin';
 }
 
-/** The first, solver-free envelope of a twin. `reach` must be of the same sums in the same scale. */
+/** A twin's envelope by propagation alone. Pass `reach` only if the rung has rescaled no channels. */
 export function firstEnvelope(twin: Twin, domain: Domain, reach?: Reach): Envelope {
   const envelope = envelopeOver(twin, domain);
-  for (const { name, start, size } of twin.banks) {
+  for (const { name, start, size } of twin.layers) {
     const known = reach?.sums.get(name);
     for (let k = 0; known && k < size; k++)
       narrow(envelope.sums.float, start + k, known.lower[k], known.upper[k]);
@@ -51,7 +54,7 @@ export const findReach: Task<ReachParams, Reach> = {
       const upper = units.reduce((most, unit) => Math.max(most, values.float.upper[unit]), -Infinity);
       reach.ranges.set(value, { lower, upper });
     }
-    for (const { name, start, size } of twin.banks) {
+    for (const { name, start, size } of twin.layers) {
       const [lower, upper] = [sums.float.lower, sums.float.upper].map((side) =>
         side.slice(start, start + size),
       );

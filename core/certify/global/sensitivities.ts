@@ -9,8 +9,8 @@ import type { Certificate } from '../certificate.ts';
 import { type Pairing, pairRung } from '../pairing.ts';
 import { certifyPerInput, directionWeights, type PerInputParams, perInputScope } from '../per-input/build.ts';
 import { type Sensitivity, sensitivitiesOf } from '../per-input/sensitivities.ts';
-import { advanceCampaign, type Campaign, isWithinReach, type Problems } from '../solver/campaign.ts';
 import { ProgramBuilder, scaled, type Terms } from '../solver/program.ts';
+import { advanceSearch, isWithinReach, type Objectives, type SearchState } from '../solver/search.ts';
 import { SLACK } from './envelope.ts';
 import type { GlobalSettings } from './settings.ts';
 
@@ -27,12 +27,15 @@ interface DirectionParams extends Omit<PerInputParams, 'statistics' | 'tightened
   readonly settings: GlobalSettings;
 }
 
-interface SensitivityProblems extends Problems {
+interface SensitivityProblems extends Objectives {
   /** The values that the objectives are about: each one's upper limits, and then its lower limits. */
   readonly targets: readonly (readonly [value: string, size: number])[];
 }
 
-/** The values on grids that two activations or more lie behind. Intervals are exact for the others. */
+/**
+ * The quantized values with two activations or more between them and the scores. Intervals are exact for
+ * the others.
+ */
 function looseValues({ stages, grids }: Pairing): string[] {
   const depths = new Map<string, number>();
   for (const stage of stages.toReversed()) {
@@ -85,7 +88,7 @@ function sensitivityProblems(
     for (const [i, { column, ...limits }] of columns.entries()) {
       into[i].push([column, least]);
       if (most === least) continue;
-      // The part that the slope's choice passes on: anything between zero and the whole.
+      // The slope is least + λ·(most − least) for some λ in [0, 1], and this is λ times the sensitivity.
       const part = builder.variable(Math.min(limits.lowest, 0), Math.max(limits.highest, 0));
       const relation = { out: [[part, 1]] as Terms, argument: [[column, 1]] as Terms, ...limits, exact };
       builder.hinge({ ...relation, floor: 0 });
@@ -117,22 +120,22 @@ async function problemsOf(store: Store, params: DirectionParams): Promise<Sensit
     (sum, value) => sum + 2 * sizeOf(shapeOf(pairing.graph, value)),
     0,
   );
-  // A warm start costs about a quarter of a cold one.
+  // An LP that starts from the last one's basis costs about a quarter as much.
   if (count === 0 || !isWithinReach(rows, entries, (4 * params.settings.allowance) / count)) return undefined;
   const weights = directionWeights(pairing, reference.signature, params.paired, params.direction);
   return sensitivityProblems(pairing, reference.signature.logits, weights, params.settings.integers);
 }
 
-export const tightenDirection: Task<DirectionParams, Tightened, Campaign> = {
+export const tightenDirection: Task<DirectionParams, Tightened, SearchState> = {
   kind: 'bounds.sensitivities',
   shard: 'bound',
   async step(params, { store, cached }, before) {
     const problems = required(await cached('problems', () => problemsOf(store, params)), 'program');
     const { allowance } = params.settings;
-    const campaign = await advanceCampaign(problems, allowance, before);
-    if (!campaign.done) return { checkpoint: campaign, progress: { fraction: campaign.spent / allowance } };
+    const search = await advanceSearch(problems, allowance, before);
+    if (!search.done) return { checkpoint: search, progress: { fraction: search.spent / allowance } };
     // Some choice of slopes always exists, so an empty program could only come from a fault.
-    const bounds = campaign.bounds.map((bound) => (bound === -Infinity ? Infinity : bound));
+    const bounds = search.bounds.map((bound) => (bound === -Infinity ? Infinity : bound));
     let end = 0;
     const tightened = problems.targets.map(([value, size]): [string, Sensitivity] => {
       end += 2 * size;

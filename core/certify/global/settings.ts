@@ -36,7 +36,7 @@ const STEPS: Readonly<Record<Effort, number>> = { quick: 10, default: 100, thoro
 /** Each phase's work, as a part of the allowance. Few models need every phase. */
 const SHARES = { ranges: 0.1, differences: 0.5, pairs: 0.25, hunt: 0.03, sensitivities: 0.15, regions: 0.5 };
 
-export function shareOf(settings: GlobalSettings, phase: keyof typeof SHARES): GlobalSettings {
+export function settingsForPhase(settings: GlobalSettings, phase: keyof typeof SHARES): GlobalSettings {
   return { ...settings, allowance: Math.round(settings.allowance * SHARES[phase]) };
 }
 

@@ -1,13 +1,13 @@
 import type { Terms } from '../solver/program.ts';
 import { type Envelope, SLACK } from './envelope.ts';
-import type { Bank } from './twin.ts';
+import type { TwinLayer } from './twin.ts';
 
 /**
- * Bounds a linear function of an envelope's units by replacing each, latest first, with a line in its
- * sources. Unlike intervals, this lets errors that travel by different paths cancel.
+ * Back-substitution, as in CROWN and DeepPoly. It bounds a linear function of units by replacing each, latest
+ * first, with a line in the units that it reads. Unlike intervals, this lets errors on different paths cancel.
  */
 export class Substitution {
-  /** Loop passes so far. */
+  /** The iterations of its inner loops so far, which is how its work is counted. */
   passes = 0;
   readonly #envelope: Envelope;
   /** The function's coefficients on z and d; all zero between calls. */
@@ -20,9 +20,9 @@ export class Substitution {
     this.#onDifference = new Float64Array(envelope.twin.units);
   }
 
-  /** An upper bound on `a·p + b·δ` of one unit of the bank at `index`. */
+  /** An upper bound on `a·p + b·δ` of one unit of the layer at `index`. */
   ofSum(index: number, k: number, a: number, b: number): number {
-    return this.#sweep(index - 1, this.#expand(this.#envelope.twin.banks[index], k, a, b));
+    return this.#sweep(index - 1, this.#expand(this.#envelope.twin.layers[index], k, a, b));
   }
 
   /** An upper bound on the sum of `a·z + b·d` over weighted units. */
@@ -31,7 +31,7 @@ export class Substitution {
       this.#onValue[unit] += a * coefficient;
       this.#onDifference[unit] += b * coefficient;
     }
-    return this.#sweep(this.#envelope.twin.banks.length - 1, 0);
+    return this.#sweep(this.#envelope.twin.layers.length - 1, 0);
   }
 
   #sweep(last: number, constant: number): number {
@@ -39,10 +39,10 @@ export class Substitution {
     let bound = constant;
     let size = Math.abs(constant);
     for (let index = last; index >= 0; index--) {
-      const bank = twin.banks[index];
-      this.passes += bank.size;
-      for (let k = 0; k < bank.size; k++) {
-        const unit = bank.start + k;
+      const layer = twin.layers[index];
+      this.passes += layer.size;
+      for (let k = 0; k < layer.size; k++) {
+        const unit = layer.start + k;
         const onValue = this.#onValue[unit];
         const onDifference = this.#onDifference[unit];
         if (onValue === 0 && onDifference === 0) continue;
@@ -54,7 +54,7 @@ export class Substitution {
         const part =
           onValue * (onValue > 0 ? valueLines.offsets.upper : valueLines.offsets.lower)[unit] +
           onDifference * (onDifference > 0 ? offsets.upper : offsets.lower)[unit] +
-          (a === 0 && b === 0 ? 0 : this.#expand(bank, k, a, b));
+          (a === 0 && b === 0 ? 0 : this.#expand(layer, k, a, b));
         bound += part;
         size += Math.abs(part);
       }
@@ -63,19 +63,19 @@ export class Substitution {
   }
 
   /** Passes `a·p + b·δ` on to the unit's sources, and returns a bound on what is left over. */
-  #expand(bank: Bank, k: number, a: number, b: number): number {
-    const unit = bank.start + k;
-    if (bank.kind !== 'sum') {
+  #expand(layer: TwinLayer, k: number, a: number, b: number): number {
+    const unit = layer.start + k;
+    if (layer.kind !== 'sum') {
       const { float, difference } = this.#envelope.sums;
       const value = a * (a > 0 ? float.upper : float.lower)[unit];
       const gap = b * (b > 0 ? difference.upper : difference.lower)[unit];
       return value + gap + SLACK * (Math.abs(value) + Math.abs(gap));
     }
-    const { sources, weights, weightErrors } = bank;
+    const { sources, weights, weightErrors } = layer;
     const onValue = this.#onValue;
     const onDifference = this.#onDifference;
-    const first = bank.rowStarts[k];
-    const end = bank.rowStarts[k + 1];
+    const first = layer.rowStarts[k];
+    const end = layer.rowStarts[k + 1];
     this.passes += end - first;
     if (b === 0) {
       for (let entry = first; entry < end; entry++) onValue[sources[entry]] += a * weights[entry];
@@ -86,13 +86,13 @@ export class Substitution {
         onDifference[source] += b * (weights[entry] + weightErrors[entry]);
       }
     }
-    return constantOfSum(this.#envelope, bank, k, a, b);
+    return constantOfSum(this.#envelope, layer, k, a, b);
   }
 }
 
 /** The most that biases and noise add to `a·p + b·δ`. */
-export function constantOfSum(envelope: Envelope, bank: Bank, k: number, a: number, b: number): number {
-  const unit = bank.start + k;
+export function constantOfSum(envelope: Envelope, layer: TwinLayer, k: number, a: number, b: number): number {
+  const unit = layer.start + k;
   const noise = Math.abs(a) * envelope.floatNoise[unit] + Math.abs(b) * envelope.differenceNoise[unit];
-  return a * bank.biases[k] + b * bank.biasErrors[k] + noise;
+  return a * layer.biases[k] + b * layer.biasErrors[k] + noise;
 }

@@ -1,17 +1,17 @@
 import type { Ref, Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { STEP_WORK, type Task } from '../../tasks/task.ts';
-import { advanceCampaign, type Campaign } from '../solver/campaign.ts';
+import { advanceSearch, type SearchState } from '../solver/search.ts';
 import { affordableProgram, type Relaxation } from './affordable.ts';
-import { Encoding } from './encode.ts';
+import { TwinEncoding } from './encode.ts';
 import type { Envelope, Ranges } from './envelope.ts';
 import { propagate, restoreEnvelope } from './propagate.ts';
 import { type GlobalSettings, PROPAGATION_PASSES } from './settings.ts';
 import { constantOfSum } from './substitute.ts';
-import { type Bank, narrow, type Twin } from './twin.ts';
+import { narrow, type Twin, type TwinLayer } from './twin.ts';
 
-/** A twin and what is known of it so far. */
-export interface Knowledge {
+/** A twin and the ranges found for its sums so far, as tasks pass them on. */
+export interface StoredEnvelope {
   readonly twin: Ref<Twin>;
   readonly sums: Ref<Ranges>;
   /** The strongest kind of program that has narrowed the sums. */
@@ -21,9 +21,9 @@ export interface Knowledge {
 /** Which sums a round of tightening is about: the reference's own, or the differences. */
 type Quantity = 'float' | 'difference';
 
-interface Batch extends Knowledge {
-  readonly bank: number;
-  /** Places in the bank. */
+interface Batch extends StoredEnvelope {
+  readonly layer: number;
+  /** The units to tighten, by their index in the layer. */
   readonly members: readonly number[];
   readonly quantity: Quantity;
   readonly relaxation: Relaxation;
@@ -32,51 +32,51 @@ interface Batch extends Knowledge {
 
 type Narrowed = readonly (readonly [unit: number, lower: number, upper: number])[];
 
-const BATCHES_PER_BANK = 8;
+const BATCHES_PER_LAYER = 8;
 const SMALLEST_BATCH = 8;
 
-export async function loadEnvelope(store: Store, { twin, sums }: Knowledge): Promise<Envelope> {
+export async function loadEnvelope(store: Store, { twin, sums }: StoredEnvelope): Promise<Envelope> {
   return restoreEnvelope(await store.load(twin), await store.load(sums));
 }
 
-function sourcesOf({ rowStarts, sources }: Bank, members: readonly number[]): Set<number> {
+function sourcesOf({ rowStarts, sources }: TwinLayer, members: readonly number[]): Set<number> {
   return new Set(members.flatMap((k) => [...sources.subarray(rowStarts[k], rowStarts[k + 1])]));
 }
 
-/** Maximizes and minimizes one quantity for some units of a bank. */
-export const tightenBatch: Task<Batch, Narrowed, Campaign> = {
+/** Maximizes and minimizes one quantity for some units of a layer. */
+export const tightenBatch: Task<Batch, Narrowed, SearchState> = {
   kind: 'bounds.tighten',
   shard: 'bound',
   async step(batch, { store, cached }, before) {
     const { members, quantity, settings } = batch;
     const { problems, constants, start } = await cached('problems', async () => {
       const envelope = await loadEnvelope(store, batch);
-      const bank = envelope.twin.banks[batch.bank];
+      const layer = envelope.twin.layers[batch.layer];
       const floatOnly = quantity === 'float';
       const options = { ...settings, floatOnly, integers: batch.relaxation === 'milp' };
-      const encoding = new Encoding(envelope, sourcesOf(bank, members), options);
+      const encoding = new TwinEncoding(envelope, sourcesOf(layer, members), options);
       const goals = [1, -1].flatMap((sign) =>
         members.map((k) => [k, floatOnly ? sign : 0, floatOnly ? 0 : sign] as const),
       );
       return {
         problems: {
           program: encoding.builder.finish(),
-          objectives: goals.map((goal) => encoding.ofSum(bank, ...goal)),
+          objectives: goals.map((goal) => encoding.ofSum(layer, ...goal)),
         },
-        constants: goals.map((goal) => constantOfSum(envelope, bank, ...goal)),
-        start: bank.start,
+        constants: goals.map((goal) => constantOfSum(envelope, layer, ...goal)),
+        start: layer.start,
       };
     });
-    const campaign = await advanceCampaign(problems, settings.allowance, before);
-    if (!campaign.done)
-      return { checkpoint: campaign, progress: { fraction: campaign.spent / settings.allowance } };
-    const limits = campaign.bounds.map((bound, goal) => bound + constants[goal]);
+    const search = await advanceSearch(problems, settings.allowance, before);
+    if (!search.done)
+      return { checkpoint: search, progress: { fraction: search.spent / settings.allowance } };
+    const limits = search.bounds.map((bound, goal) => bound + constants[goal]);
     return { result: members.map((k, i) => [start + k, -limits[members.length + i], limits[i]]) };
   },
 };
 
-/** Folds a bank's batches in, and lets the later banks profit. */
-export const mergeBatches: Task<Knowledge & { quantity: Quantity; batches: Ref<Narrowed>[] }, Ranges> = {
+/** Takes in the ranges that a layer's batches found, and propagates them to the later layers. */
+export const mergeBatches: Task<StoredEnvelope & { quantity: Quantity; batches: Ref<Narrowed>[] }, Ranges> = {
   kind: 'bounds.merge',
   shard: 'bound',
   async step(params, { store }) {
@@ -92,41 +92,41 @@ export const mergeBatches: Task<Knowledge & { quantity: Quantity; batches: Ref<N
   },
 };
 
-/** Adds the tasks that tighten a quantity bank by bank, where `settings.allowance` reaches that far. */
+/** Adds the tasks that tighten a quantity layer by layer, where `settings.allowance` reaches that far. */
 export function planTightening(
   plan: Plan,
   envelope: Envelope,
-  known: Knowledge,
+  known: StoredEnvelope,
   quantity: Quantity,
   settings: GlobalSettings,
-): Knowledge {
+): StoredEnvelope {
   // Sums of the inputs are exact already, and a sum that nothing clamps needs no range.
-  const banks = [...envelope.twin.banks.entries()].filter(
-    ([index, bank]) => index > 1 && bank.kind === 'sum' && (bank.relu || bank.rounding),
+  const layers = [...envelope.twin.layers.entries()].filter(
+    ([index, layer]) => index > 1 && layer.kind === 'sum' && (layer.relu || layer.rounding),
   );
   let { sums, tightenedBy } = known;
-  for (const [index, bank] of banks) {
-    const live = Array.from({ length: bank.size }, (_, k) => k).filter((k) => !envelope.isDead(bank, k));
-    const size = Math.max(SMALLEST_BATCH, Math.ceil(live.length / BATCHES_PER_BANK));
+  for (const [index, layer] of layers) {
+    const live = Array.from({ length: layer.size }, (_, k) => k).filter((k) => !envelope.isDead(layer, k));
+    const size = Math.max(SMALLEST_BATCH, Math.ceil(live.length / BATCHES_PER_LAYER));
     const batches: Ref<Narrowed>[] = [];
     for (let first = 0; first < live.length; first += size) {
       const members = live.slice(first, first + size);
-      const allowance = (settings.allowance * members.length) / live.length / banks.length;
-      // A warm start costs about a quarter of a cold one.
+      const allowance = (settings.allowance * members.length) / live.length / layers.length;
+      // Each unit has two LPs, and one that starts from the last one's basis costs a quarter as much.
       const each = allowance / (1 + members.length / 2);
-      const relaxation = affordableProgram(envelope, sourcesOf(bank, members), quantity === 'float', {
+      const relaxation = affordableProgram(envelope, sourcesOf(layer, members), quantity === 'float', {
         ...settings,
         allowance: each,
       });
       if (!relaxation) continue;
       if (tightenedBy !== 'milp') tightenedBy = relaxation;
-      const batch = { twin: known.twin, sums, bank: index, members, quantity, relaxation };
-      const label = `Tighten ${quantity === 'float' ? 'ranges' : 'differences'} at ${bank.name}`;
+      const batch = { twin: known.twin, sums, layer: index, members, quantity, relaxation };
+      const label = `Tighten ${quantity === 'float' ? 'ranges' : 'differences'} at ${layer.name}`;
       const params = { ...batch, settings: { ...settings, allowance } };
       batches.push(plan.add(tightenBatch, params, { label, work: allowance }));
     }
     if (batches.length === 0) continue;
-    const merging = { label: `Propagate from ${bank.name}`, work: STEP_WORK };
+    const merging = { label: `Propagate from ${layer.name}`, work: STEP_WORK };
     sums = plan.add(mergeBatches, { twin: known.twin, sums, quantity, batches }, merging);
   }
   return { twin: known.twin, sums, tightenedBy };

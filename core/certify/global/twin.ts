@@ -1,7 +1,8 @@
 import type { Terms } from '../solver/program.ts';
 
 /*
- * A float network and its rung, side by side, as a graph of paired units. Each unit has
+ * A twin is a float network (the reference) and its rung, side by side. A unit is one neuron of the
+ * reference together with the same neuron of the rung. The files in this folder name its quantities so:
  *
  *   p  its float32 sum in the reference, and z = activation(p);
  *   t  its sum in the rung, already rounded to the next grid but not yet clipped, and ζ = clamp(t);
@@ -16,8 +17,8 @@ export interface Intervals {
   readonly upper: Float64Array;
 }
 
-/** How the rung rounds a bank's values. Everything but `relative` counts in multiples of `scale`. */
-export interface Rounding {
+/** How the rung rounds a layer's values. Everything but `relative` counts in multiples of `scale`. */
+export interface GridRounding {
   readonly scale: number;
   readonly lowest: number;
   readonly highest: number;
@@ -28,11 +29,14 @@ export interface Rounding {
   readonly uniform: boolean;
 }
 
-/** Units that read only earlier banks. Row k of the compressed matrix belongs to unit `start + k`. */
-export interface Bank {
-  /** The value that holds the sums; it names the same sums in every rung of a model. */
+/**
+ * Units that read only earlier layers. The weights are in compressed sparse rows; row k is unit `start +
+ * k`.
+ */
+export interface TwinLayer {
+  /** The name of the graph's value that these sums make up. It is the same in every rung of a model. */
   readonly name: string;
-  /** A `max` bank ignores its weights, and an `input` bank has no entries. */
+  /** A `max` layer ignores its weights, and an `input` layer has no entries. */
   readonly kind: 'input' | 'sum' | 'max';
   readonly start: number;
   readonly size: number;
@@ -43,19 +47,19 @@ export interface Bank {
   readonly weightErrors: Float32Array;
   readonly biases: Float64Array;
   readonly biasErrors: Float64Array;
-  /** Arithmetic moves a sum by at most its roundoff times (Σ|weight · source| + bias magnitude). */
+  /** Float32 rounding moves a sum by at most its roundoff times (Σ|weight · source| + bias magnitude). */
   readonly biasMagnitudes: Float64Array;
   readonly floatRoundoff: number;
   readonly rungRoundoff: number;
   /** Where a rung's weight is a sum of terms, the most that their magnitudes exceed its own by. */
   readonly cancellation: number;
   readonly relu: boolean;
-  readonly rounding?: Rounding;
+  readonly rounding?: GridRounding;
 }
 
 export interface Twin {
   /** The first is the input. */
-  readonly banks: readonly Bank[];
+  readonly layers: readonly TwinLayer[];
   readonly units: number;
   /** Per class, the unit that holds its score, or −1 for a score that is always zero. */
   readonly scores: Int32Array;
@@ -67,7 +71,7 @@ export interface Twin {
   readonly boundsErrors?: true;
 }
 
-/** The margin of class `top` over `rival`, in units. */
+/** The margin of class `top` over `rival`, as a weighted sum of units. */
 export function marginTerms({ scores, sign }: Twin, top: number, rival: number): Terms {
   const terms: Terms = [
     [scores[top], sign],
@@ -76,13 +80,13 @@ export function marginTerms({ scores, sign }: Twin, top: number, rival: number):
   return terms.filter(([unit]) => unit >= 0);
 }
 
-/** Where the rung's values of a bank are clamped from below, by its ReLU or its grid. */
-export function floorOf({ relu, rounding }: Bank): number {
+/** Where the rung's values of a layer are clamped from below, by its ReLU or its grid. */
+export function floorOf({ relu, rounding }: TwinLayer): number {
   if (relu) return 0;
   return rounding ? rounding.lowest * rounding.scale : -Infinity;
 }
 
-export function ceilingOf({ rounding }: Bank): number {
+export function ceilingOf({ rounding }: TwinLayer): number {
   return rounding ? rounding.highest * rounding.scale : Infinity;
 }
 

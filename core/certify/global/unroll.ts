@@ -11,8 +11,8 @@ import { sizeOf } from '../../tensor/tensor.ts';
 import { type Pairing, pairRung } from '../pairing.ts';
 import { referenceStages, type Unprovable } from '../reference.ts';
 import { gamma } from '../rounding.ts';
-import { entriesOf, Layout } from './layout.ts';
-import type { Rounding, Twin } from './twin.ts';
+import type { GridRounding, Twin } from './twin.ts';
+import { entriesOf, TwinBuilder } from './twin-builder.ts';
 
 /** A twin is held whole, at 12 bytes a product and about 200 a unit. */
 const MOST_PRODUCTS = 1_000_000;
@@ -60,7 +60,7 @@ export function globalObstacle(reference: Model, ranking: Ranking): Unprovable |
   };
 }
 
-function roundingOf(grid: IntegerGrid | FloatGrid): Rounding {
+function roundingOf(grid: IntegerGrid | FloatGrid): GridRounding {
   // Finding the code takes a rounded inverse and a rounded product, and a float code's value one more.
   const relative = gamma(4);
   if (grid.kind === 'integer') {
@@ -92,58 +92,66 @@ export function unroll(reference: Model, rung: Model, ranking: Ranking): Unrolle
   }
 
   const { signature } = reference;
-  const layout = layOut(pairing, roundings, signature.logits);
-  const own = layout.unitsOf(signature.logits).slice(-signature.scores);
-  // A class whose score is always zero makes each score's own error a pair's.
+  const builder = buildLayers(pairing, roundings, signature.logits);
+  const own = builder.unitsOf(signature.logits).slice(-signature.scores);
+  // Bounds are kept for pairs of classes. An extra class whose score is zero lets them bound single scores too.
   const needsLevels = comparesLevels(signature) || headSaturates(signature);
   const twin: Twin = {
-    banks: layout.banks,
-    units: layout.units,
+    layers: builder.layers,
+    units: builder.units,
     scores: Int32Array.from(signature.scores === 1 ? [-1, ...own] : needsLevels ? [...own, -1] : own),
     ...(needsLevels || ruleOf(signature).kind !== 'best'
       ? { sign: 1, decisiveMargin: 0, boundsErrors: true }
       : { sign: ranking === 'argmax' ? 1 : -1, decisiveMargin: decisiveMargin(signature) }),
   };
-  return { twin, unitsByValue: new Map([...layout.values].map(([value, { units }]) => [value, units])) };
+  return { twin, unitsByValue: new Map([...builder.values].map(([value, { units }]) => [value, units])) };
 }
 
-function layOut(pairing: Pairing, roundings: ReadonlyMap<string, Rounding>, logits: string): Layout {
+function buildLayers(
+  pairing: Pairing,
+  roundings: ReadonlyMap<string, GridRounding>,
+  logits: string,
+): TwinBuilder {
   const { graph, stages, layers } = pairing;
-  const layout = new Layout();
+  const builder = new TwinBuilder();
   const wiring = new Wiring(graph, [logits]);
   const sizeOfValue = (value: string): number => sizeOf(shapeOf(graph, value));
   const unshared = (value: string): string | undefined =>
     wiring.soleReader(value)?.outputs.length === 1 ? value : undefined;
   const round = (value: string): void => {
     const rounding = roundings.get(value);
-    if (rounding) layout.round(value, rounding);
+    if (rounding) builder.round(value, rounding);
   };
 
   const inputs = graph.inputs.map((port) => port.name);
   const width = inputs.reduce((sum, name) => sum + sizeOfValue(name), 0);
-  layout.add(inputs.length === 1 ? inputs[0] : '', 'input', width, 0);
+  builder.add(inputs.length === 1 ? inputs[0] : '', 'input', width, 0);
   let start = 0;
   for (const name of inputs) {
-    if (inputs.length > 1) layout.alias(name, layout.unitsOf('').slice(start, start + sizeOfValue(name)));
+    if (inputs.length > 1) builder.alias(name, builder.unitsOf('').slice(start, start + sizeOfValue(name)));
     start += sizeOfValue(name);
     round(name);
   }
 
   for (const stage of stages) {
     const { output } = stage;
-    if (stage.kind === 'same') layout.alias(output, layout.unitsOf(stage.input), unshared(stage.input));
+    if (stage.kind === 'same') builder.alias(output, builder.unitsOf(stage.input), unshared(stage.input));
     else if (stage.kind === 'pointwise')
-      layout.rectify(output, stage.input, unshared(stage.input) !== undefined);
-    else if (stage.kind === 'maximum') layout.connect(output, 'max', [stage]);
+      builder.rectify(output, stage.input, unshared(stage.input) !== undefined);
+    else if (stage.kind === 'maximum') builder.connect(output, 'max', [stage]);
     else if (wiring.producer(output)?.op === 'Transpose') {
-      layout.alias(output, layout.copiedBy(stage.terms, sizeOfValue(output)), unshared(stage.terms[0].input));
+      builder.alias(
+        output,
+        builder.copiedBy(stage.terms, sizeOfValue(output)),
+        unshared(stage.terms[0].input),
+      );
     } else {
-      layout.addSum(stage, stage.layer && required(layers.get(stage.layer.name), 'rung layer'));
+      builder.addSum(stage, stage.layer && required(layers.get(stage.layer.name), 'rung layer'));
     }
     round(output);
   }
-  // Only a sum's allowance covers turning a code into the float32 that is compared.
-  const last = layout.values.get(logits)?.owner;
-  if (last?.kind !== 'sum' || last.rounding) layout.copy(logits);
-  return layout;
+  // The scores must come from a sum, whose rounding allowance also covers turning a code into a float32.
+  const last = builder.values.get(logits)?.owner;
+  if (last?.kind !== 'sum' || last.rounding) builder.copy(logits);
+  return builder;
 }

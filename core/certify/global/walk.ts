@@ -1,16 +1,16 @@
 import type { Domain } from '../../rung-job.ts';
 import type { Random } from '../../tensor/random.ts';
 import { clamp, roundToEven } from '../../tensor/scalar.ts';
-import { bestOf, Probe } from './probe.ts';
+import { bestOf, FloatEvaluator } from './evaluator.ts';
 import type { Twin } from './twin.ts';
 
 const MOVES = 24;
 const BISECTIONS = 16;
 
-/** Loop passes of one walk, with running both models at each stop. */
-export function passesPerWalk({ banks }: Twin): number {
-  const weights = banks.reduce((sum, bank) => sum + bank.sources.length + 4 * bank.size, 0);
-  return MOVES * (6 * weights + 4 * BISECTIONS * banks[0].size + 5000);
+/** The loop iterations of one walk, which include running both models at each point that it returns. */
+export function passesPerWalk({ layers }: Twin): number {
+  const weights = layers.reduce((sum, layer) => sum + layer.sources.length + 4 * layer.size, 0);
+  return MOVES * (6 * weights + 4 * BISECTIONS * layers[0].size + 5000);
 }
 
 /**
@@ -59,15 +59,15 @@ export function walkBoundary(
   top: number,
   random: Random,
 ): Float32Array[] {
-  const { rounding, size } = twin.banks[0];
+  const { rounding, size } = twin.layers[0];
   const cell = rounding?.uniform ? rounding.scale : 0;
-  const probe = new Probe(twin);
+  const evaluator = new FloatEvaluator(twin);
   const point = Float64Array.from(start, (x, i) => clamp(x, lower[i], upper[i]));
   const [down, up] = [point.slice(), point.slice()];
   return Array.from({ length: MOVES }, (_, move) => {
-    const scores = probe.visit(point);
+    const scores = evaluator.visit(point);
     const rival = bestOf(scores, top);
-    const slopes = probe.slopes(top, rival);
+    const slopes = evaluator.slopes(top, rival);
     const pushed = (i: number): number => {
       const x = cell ? cell * (roundToEven(point[i] / cell) - 0.499 * Math.sign(slopes.margin[i])) : point[i];
       return clamp(x, lower[i], upper[i]);

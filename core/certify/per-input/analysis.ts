@@ -2,16 +2,20 @@ import type { Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Stage } from '../../graph/stages.ts';
+import { norm } from '../../tensor/norm.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import type { Pairing } from '../pairing.ts';
 import { gamma, ROUNDOFF, UNDERFLOW } from '../rounding.ts';
 import { combined, distanceAt, errorAt, type Form, ONE, type Site, unit } from './certificate.ts';
-import { type AnalysedLayer, analyseLayer, type Lengths } from './layer-bounds.ts';
-import { norm, overlap, unsignedGain } from './norms.ts';
+import { type AnalysedLayer, analyseLayer, type NormBounds } from './layer-bounds.ts';
+import { overlap, unsignedGain } from './norms.ts';
 
 /** Runtimes approximate exp, erf and tanh to about a hundredth of this. */
 const APPROXIMATION = 1e-5;
-/** Of the mean deviation: an element that calibration saw constant may still move. */
+/**
+ * The least spread, as a share of the mean one, since an element that was constant in calibration may
+ * still move.
+ */
 const LEAST_SPREAD = 0.05;
 
 /** All of the certificate that does not depend on the classes compared. */
@@ -25,7 +29,10 @@ export interface Analysis {
   readonly magnitude: Form;
 }
 
-/** The values to measure. A reshape of one stands for it. */
+/**
+ * The values to measure during a run. `behind` leads from a mere reshape to the value that is measured for
+ * it.
+ */
 function sitesOf({ graph, stages, grids }: Pairing): {
   values: string[];
   behind(value: string): string;
@@ -73,17 +80,17 @@ export function analyse(pairing: Pairing, statistics?: Statistics): Analysis {
     };
   });
 
-  const lengths = new Map<string, Lengths>();
+  const lengths = new Map<string, NormBounds>();
   const slack = new Map<string, Form>();
   const layers: AnalysedLayer[] = [];
-  const lengthsOf = (value: string): Lengths => required(lengths.get(value), `lengths of ${value}`);
-  const record = (value: string, made: Lengths, rounding?: Form): void => {
+  const lengthsOf = (value: string): NormBounds => required(lengths.get(value), `lengths of ${value}`);
+  const record = (value: string, made: NormBounds, rounding?: Form): void => {
     const site = values.indexOf(value);
     let { size, error } = made;
     let local = rounding ?? sum();
     if (site >= 0) size = sum([1, unit(formLength, distanceAt(site))], [norm(sites[site].centre), one]);
     if (grids.has(value)) {
-      // The kernel measures r against the code's value in float32.
+      // The kernel measures the rounding error in float32, so that measurement is a little off itself.
       local = sum([1, local], [4 * ROUNDOFF, size]);
       error = sum([1, error], [1, unit(formLength, errorAt(site))], [4 * ROUNDOFF, size]);
     }

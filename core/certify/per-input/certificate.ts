@@ -10,7 +10,7 @@
  */
 export type Form = Float64Array;
 
-export interface Intervals {
+export interface Float32Intervals {
   readonly lower: Float32Array;
   readonly upper: Float32Array;
 }
@@ -39,23 +39,23 @@ export interface LayerBounds {
   readonly errorNorms: Float32Array;
   /** Bounds the spectral norm of that matrix once each row is divided by its length. */
   readonly coherence: number;
-  /** e at the centre. */
+  /** The error e that the quantized weights and bias add when the input is at its centre. */
   readonly shifts: Float32Array;
 }
 
-/** What one combination of scores is sensitive to. Negating it needs no second copy. */
+/** The sensitivities of one score, or of the difference of two. They also serve its negative. */
 export interface Direction {
   /** The whole bound from the measured lengths alone. */
   readonly quick: Form;
-  /** What the detailed bound leaves to the measured lengths. */
+  /** The part of the detailed bound that is not summed element by element: mostly float32 rounding. */
   readonly rest: Form;
-  /** h, for each site that has a grid. */
-  readonly sites: readonly (Intervals | null)[];
+  /** h, for each site that has a grid: how much the margin moves with each of its rounding errors. */
+  readonly sites: readonly (Float32Intervals | null)[];
   readonly layers: readonly {
-    /** g. */
-    readonly outputs: Intervals;
-    /** ΔWᵀg. */
-    readonly inputs: Intervals;
+    /** g: how much the margin moves with each of the layer's outputs. */
+    readonly outputs: Float32Intervals;
+    /** ΔWᵀg: how much the weights' errors move the margin, for each of the layer's inputs. */
+    readonly inputs: Float32Intervals;
     /** The most of g · shifts, and of its negative. */
     readonly shift: readonly [number, number];
   }[];
@@ -101,6 +101,12 @@ export function roundedUp(values: ArrayLike<number>): Float32Array {
   );
 }
 
-export function roundedOutward({ lower, upper }: { lower: Float64Array; upper: Float64Array }): Intervals {
+export function roundedOutward({
+  lower,
+  upper,
+}: {
+  lower: Float64Array;
+  upper: Float64Array;
+}): Float32Intervals {
   return { lower: roundedUp(lower.map((x) => -x)).map((x) => -x), upper: roundedUp(upper) };
 }

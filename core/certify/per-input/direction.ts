@@ -1,4 +1,5 @@
 import { required } from '../../errors.ts';
+import { norm } from '../../tensor/norm.ts';
 import type { Pairing } from '../pairing.ts';
 import { gamma } from '../rounding.ts';
 import type { Analysis } from './analysis.ts';
@@ -12,7 +13,6 @@ import {
   roundedOutward,
   unit,
 } from './certificate.ts';
-import { norm } from './norms.ts';
 import { noSensitivity, pullBack, type Sensitivity } from './sensitivities.ts';
 
 function magnitudes({ lower, upper }: Sensitivity): Float64Array {

@@ -2,6 +2,7 @@ import { required } from '../../errors.ts';
 import type { Layer } from '../../graph/layer.ts';
 import { forEachEntry, type LinearMap } from '../../graph/linear-map.ts';
 import type { LinearStage } from '../../graph/stages.ts';
+import { norm } from '../../tensor/norm.ts';
 import type { Pairing } from '../pairing.ts';
 import { gamma, UNDERFLOW } from '../rounding.ts';
 import {
@@ -14,10 +15,10 @@ import {
   type Site,
   unit,
 } from './certificate.ts';
-import { largest, norm, overlap, rowNorms, spectralBound } from './norms.ts';
+import { largest, overlap, rowNorms, spectralBound } from './norms.ts';
 
 export interface AnalysedLayer extends LayerBounds {
-  /** ΔW. */
+  /** ΔW: the rung's weights less the reference's. */
   readonly difference: LinearMap;
   /** The lengths of its rows, and a bound on its spectral norm. */
   readonly plainNorms: Float64Array;
@@ -27,7 +28,7 @@ export interface AnalysedLayer extends LayerBounds {
 }
 
 /** Bounds on the length of a value in the rung, and of its difference from the reference. */
-export interface Lengths {
+export interface NormBounds {
   readonly size: Form;
   readonly error: Form;
 }
@@ -37,8 +38,8 @@ export function analyseLayer(
   pairing: Pairing,
   stage: LinearStage,
   layer: Layer,
-  { input, site, sites, floor }: { input: Lengths; site: number; sites: readonly Site[]; floor: number },
-): { bounds: AnalysedLayer; made: Lengths } {
+  { input, site, sites, floor }: { input: NormBounds; site: number; sites: readonly Site[]; floor: number },
+): { bounds: AnalysedLayer; made: NormBounds } {
   const formLength = input.size.length;
   const sum = (...terms: (readonly [number, Form])[]): Form => combined(formLength, ...terms);
   const [one, distance] = [unit(formLength, ONE), unit(formLength, distanceAt(site))];
@@ -68,7 +69,8 @@ export function analyseLayer(
   );
   const errorShare = largest(plainNorms.map((length, row) => length / sizes[row]));
 
-  // Every window of a convolution meets the same matrix, and an input lies in only so many windows.
+  // A convolution's spectral norm is at most its kernel matrix's, times the root of how many windows
+  // share an input.
   const perGroup = layer.channels / layer.groups;
   const windows = Math.sqrt(overlap(map, perGroup));
   const gainOf = (entry: (channel: number, tap: number) => number): number => {

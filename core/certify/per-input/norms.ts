@@ -1,16 +1,11 @@
 import { forEachEntry, type LinearMap } from '../../graph/linear-map.ts';
 import { choleskyFactor } from '../../tensor/cholesky.ts';
+import { norm } from '../../tensor/norm.ts';
 import { scattered } from '../../tensor/scalar.ts';
 
 /** A Gram matrix costs the square of its side, so a larger matrix is bounded in blocks. */
 const BLOCK = 256;
 const POWER_STEPS = 40;
-
-export function norm(values: ArrayLike<number>): number {
-  let squares = 0;
-  for (let i = 0; i < values.length; i++) squares += values[i] * values[i];
-  return Math.sqrt(squares);
-}
 
 /** The length of each row of a map, with each column times its weight. */
 export function rowNorms(map: LinearMap, columnWeights?: Float32Array): Float64Array {

@@ -1,19 +1,22 @@
+import { norm } from '../../tensor/norm.ts';
 import {
   type Direction,
   errorAt,
+  type Float32Intervals,
   type Form,
-  type Intervals,
   type PerInputCertificate,
   pairIndex,
 } from './certificate.ts';
-import { norm } from './norms.ts';
 
 /** One bound for all of a class's rivals. Rounding errors count in `rest`, by their length alone. */
 export interface SharedBound {
   readonly quick: Form;
   readonly rest: Form;
-  /** For each layer, intervals that hold every rival's g, turned so that the class leads. */
-  readonly outputs: readonly Intervals[];
+  /**
+   * For each layer, intervals that hold every rival's g, signed for the margin of this class over that
+   * rival.
+   */
+  readonly outputs: readonly Float32Intervals[];
 }
 
 function restWithSites({ rest, sites }: Direction): Form {
@@ -24,7 +27,10 @@ function restWithSites({ rest, sites }: Direction): Form {
   return form;
 }
 
-/** For each class; none when there are too few rivals for sharing to pay. `sign` is −1 when the lowest score wins. */
+/**
+ * For each class; none when there are too few rivals for sharing to pay. `sign` is −1 when the lowest
+ * score wins.
+ */
 export function sharedBounds(
   { paired, directions, layers }: PerInputCertificate,
   classes: number,
@@ -36,7 +42,7 @@ export function sharedBounds(
   return Array.from({ length: classes }, (_, top) => {
     const rivals = [...Array(classes).keys()].filter((rival) => rival !== top);
     const pairs = rivals.map((rival) => pairIndex(Math.min(top, rival), Math.max(top, rival)));
-    const outputs = layers.map(({ sizes: { length } }, layer): Intervals => {
+    const outputs = layers.map(({ sizes: { length } }, layer): Float32Intervals => {
       const lower = new Float32Array(length).fill(Number.POSITIVE_INFINITY);
       const upper = new Float32Array(length).fill(Number.NEGATIVE_INFINITY);
       for (const [index, pair] of pairs.entries()) {

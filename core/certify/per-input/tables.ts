@@ -6,7 +6,7 @@ import type { Probe } from '../../runtime/compiler.ts';
 import { arranged, placesOf } from '../../runtime/layout.ts';
 import { compile, type Program } from '../../runtime/program.ts';
 import { requantizer } from '../../runtime/values.ts';
-import type { Direction, Form, Intervals, LayerBounds, PerInputCertificate } from './certificate.ts';
+import type { Direction, Float32Intervals, Form, LayerBounds, PerInputCertificate } from './certificate.ts';
 import type { SharedBound } from './shared.ts';
 
 /** A watched value: row `place` of a batch starts at `address + place · 4 · width`. */
@@ -32,7 +32,7 @@ export interface LayerTables extends Located, Omit<LayerBounds, 'sizes' | 'error
   readonly live: number;
 }
 
-export type Addresses = { readonly [Side in keyof Intervals]: number };
+export type Addresses = { readonly [Side in keyof Float32Intervals]: number };
 
 export interface DirectionTables {
   readonly quick: Form;
@@ -74,7 +74,7 @@ export function loadTables(
     pending.push([arena.allocate(values.byteLength), values, like]);
     return pending[pending.length - 1][0];
   };
-  const intervals = ({ lower, upper }: Intervals, like: string): Addresses => ({
+  const intervals = ({ lower, upper }: Float32Intervals, like: string): Addresses => ({
     lower: table(lower, like),
     upper: table(upper, like),
   });

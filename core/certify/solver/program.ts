@@ -4,7 +4,7 @@ import type { LinearProgram } from '../../../wasm/highs.ts';
 export type Terms = readonly (readonly [index: number, coefficient: number])[];
 
 /** A mixed-integer program whose every variable has finite limits. */
-export interface Program extends LinearProgram {
+export interface MixedIntegerProgram extends LinearProgram {
   readonly integers: Int32Array;
 }
 
@@ -81,13 +81,16 @@ export class ProgramBuilder {
     }
   }
 
-  /** The mirror image, `out ≥ min(argument, ceiling)`, for an argument up to `highest` and `out` from `lowest`. */
+  /**
+   * The mirror image, `out ≥ min(argument, ceiling)`, for an argument up to `highest` and `out` from
+   * `lowest`.
+   */
   cap({ out, argument, ceiling, lowest, highest, exact }: Omit<Hinge, 'floor'> & { ceiling: number }): void {
     const mirrored = { out: scaled(out, -1), argument: scaled(argument, -1) };
     this.hinge({ ...mirrored, floor: -ceiling, lowest: -highest, highest: -lowest, exact });
   }
 
-  finish(): Program {
+  finish(): MixedIntegerProgram {
     return {
       lower: Float64Array.from(this.#lower),
       upper: Float64Array.from(this.#upper),

@@ -1,7 +1,7 @@
 import { type Basis, Simplex } from '../../../wasm/highs.ts';
 import { required } from '../../errors.ts';
 import { dualBound, provesInfeasible } from './duality.ts';
-import type { Program, Terms } from './program.ts';
+import type { MixedIntegerProgram, Terms } from './program.ts';
 
 /** A part of a program: its root, narrowed by triples of (integer variable, lower, upper). */
 export interface Branch {
@@ -16,7 +16,10 @@ export interface Branch {
 
 export const ROOT: Branch = { limits: [], bound: Infinity, unfinished: true };
 
-/** The work of one simplex iteration, per row and per nonzero, and the iterations that starting a run is worth. */
+/**
+ * The work of one simplex iteration, per row and per nonzero, and the iterations that starting a run is
+ * worth.
+ */
 const ROW_WORK = 1200;
 const ENTRY_WORK = 100;
 const START_ITERATIONS = 15;
@@ -34,7 +37,7 @@ export function iterationWork(rows: number, entries: number): number {
 export class Solver {
   /** Spent so far. */
   work = 0;
-  readonly #program: Program;
+  readonly #program: MixedIntegerProgram;
   readonly #simplex: Simplex;
   /** Variables and rows are rescaled for HiGHS, whose tolerances are absolute. */
   readonly #columnScales: Float64Array;
@@ -42,7 +45,11 @@ export class Solver {
   #costs: Float64Array;
   #costScale = 1;
 
-  static with<T>(program: Program, basis: Basis | undefined, use: (solver: Solver) => T): Promise<T> {
+  static with<T>(
+    program: MixedIntegerProgram,
+    basis: Basis | undefined,
+    use: (solver: Solver) => T,
+  ): Promise<T> {
     const { lower, upper, rowStarts, columns } = program;
     const columnScales = lower.map((low, column) => Math.max(-low, upper[column]) || 1);
     const values = program.values.map((value, entry) => value * columnScales[columns[entry]]);
@@ -66,7 +73,12 @@ export class Solver {
     });
   }
 
-  private constructor(program: Program, simplex: Simplex, columns: Float64Array, rows: Float64Array) {
+  private constructor(
+    program: MixedIntegerProgram,
+    simplex: Simplex,
+    columns: Float64Array,
+    rows: Float64Array,
+  ) {
     this.#program = program;
     this.#simplex = simplex;
     this.#columnScales = columns;
@@ -124,7 +136,7 @@ export class Solver {
   }
 
   /** The fractional variable whose rows the duals lean on hardest. */
-  #chooseSplit(part: Program, point: Float64Array, multipliers: Float64Array): Branch['split'] {
+  #chooseSplit(part: MixedIntegerProgram, point: Float64Array, multipliers: Float64Array): Branch['split'] {
     const { rowStarts, columns, values, integers } = part;
     const leverage = new Float64Array(point.length);
     for (let row = 0; row < multipliers.length; row++) {

@@ -15,26 +15,28 @@ export interface StatisticalCertificate extends RatePromise {
 }
 
 /** What a model made of each held-out row. */
-interface Outcomes {
+export interface HeldOutResults {
   readonly classes: Int32Array;
   readonly outcomes?: Float64Array;
-  readonly leads: Float32Array;
+  readonly margins: Float32Array;
 }
 
-const keysOf = ({ outcomes, classes }: Outcomes): Float64Array | Int32Array => outcomes ?? classes;
+const keysOf = ({ outcomes, classes }: HeldOutResults): Float64Array | Int32Array => outcomes ?? classes;
 
 /**
  * The root mean square, over the rows that the rung finds closest, of its margin less float's margin for
  * the same outcome. Where float decides otherwise, that margin is taken as the negative of float's own.
  */
-function marginError(float: Outcomes, rung: Outcomes): number {
+function marginError(float: HeldOutResults, rung: HeldOutResults): number {
   const [wanted, given] = [keysOf(float), keysOf(rung)];
-  const usable = [...rung.leads.keys()].filter((row) => Number.isFinite(rung.leads[row] + float.leads[row]));
+  const usable = [...rung.margins.keys()].filter((row) =>
+    Number.isFinite(rung.margins[row] + float.margins[row]),
+  );
   const closest = usable
-    .sort((a, b) => rung.leads[a] - rung.leads[b])
+    .sort((a, b) => rung.margins[a] - rung.margins[b])
     .slice(0, Math.ceil(CLOSEST_SHARE * usable.length));
   const errorAt = (row: number): number =>
-    rung.leads[row] - (given[row] === wanted[row] ? 1 : -1) * float.leads[row];
+    rung.margins[row] - (given[row] === wanted[row] ? 1 : -1) * float.margins[row];
   return Math.sqrt(closest.reduce((sum, row) => sum + errorAt(row) ** 2, 0) / Math.max(1, closest.length));
 }
 
@@ -44,14 +46,14 @@ function marginError(float: Outcomes, rung: Outcomes): number {
  * every order that the rungs may be tried in. Caution only raises a threshold, so the promise still holds.
  */
 export function fitThresholds(
-  float: Outcomes,
-  rungs: readonly (Outcomes & { readonly bits: number })[],
+  float: HeldOutResults,
+  rungs: readonly (HeldOutResults & { readonly bits: number })[],
   promise: RatePromise,
 ): StatisticalCertificate[] {
   const wanted = keysOf(float);
   const rows = wanted.length;
-  const wrongMargin = (rung: Outcomes, row: number): number =>
-    keysOf(rung)[row] === wanted[row] ? 0 : rung.leads[row] || 0;
+  const wrongMargin = (rung: HeldOutResults, row: number): number =>
+    keysOf(rung)[row] === wanted[row] ? 0 : rung.margins[row] || 0;
   const scores = Array.from(wanted, (_, row) =>
     Math.max(...rungs.map((rung) => wrongMargin(rung, row) * 2 ** rung.bits)),
   ).filter((score) => score > 0);

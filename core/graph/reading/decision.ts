@@ -6,10 +6,10 @@ import type { StaticGraph } from '../specialize.ts';
 import { keepOnly } from '../wiring.ts';
 import { type Decisive, decisiveNodeOf, type Label, readLabel } from './label.ts';
 import { kindByRange } from './ranges.ts';
-import { ScoreReader, type Scores } from './scores.ts';
+import { type HeadedScores, ScoreReader } from './scores.ts';
 
 /** What a graph says of its own decision. */
-export interface Reading extends Scores {
+export interface Reading extends HeadedScores {
   readonly rule: Rule;
   /** The value that holds the file's own label, when the rule was read from it. */
   readonly label?: string;
@@ -29,7 +29,7 @@ const listed = (names: readonly string[]): string => names.map((name) => `"${nam
 /** One of the graph's outputs. Scores that are not `found` lie along an axis that we do not read. */
 type Output = { readonly name: string } & (
   | { readonly decisive: Decisive; readonly found?: Label }
-  | { readonly decisive?: undefined; readonly found?: Scores }
+  | { readonly decisive?: undefined; readonly found?: HeadedScores }
 );
 
 function outputsOf(reader: ScoreReader): Output[] {
@@ -71,7 +71,7 @@ function plainChoice(reader: ScoreReader, floats: readonly Output[]): Output | u
 }
 
 /** The scores that an unreadable label is decided on, so that the model can still be described. */
-function scoresUnder(reader: ScoreReader, label: string): Scores | undefined {
+function scoresUnder(reader: ScoreReader, label: string): HeadedScores | undefined {
   const { graph } = reader;
   const last = keepOnly(graph, [label])
     .nodes.flatMap((node) => (decisiveNodeOf(reader, node.outputs[0]) ? node.inputs : []))
@@ -156,7 +156,7 @@ export function readDecision(graph: StaticGraph, output?: string): Reading {
 }
 
 /** A label that is decided before the head does not depend on how the head rounds. */
-function ruleUnder({ rule, head: own, scores }: Label, head: Scores['head']): Rule {
+function ruleUnder({ rule, head: own, scores }: Label, head: HeadedScores['head']): Rule {
   if (own === head) return rule;
   if (head !== 'probabilities') return { ...rule, ranksLogits: true };
   // A lone probability is cut at ½ by the plain rule, and this label cuts it at zero.

@@ -3,10 +3,10 @@ import { sizeOf } from '../../tensor/tensor.ts';
 import { shapeOf, typeOf } from '../call.ts';
 import type { Node } from '../graph.ts';
 import { RESHAPES } from '../signature.ts';
-import type { ScoreReader, Scores } from './scores.ts';
+import type { HeadedScores, ScoreReader } from './scores.ts';
 
 /** A label output that matches a known pattern. */
-export interface Label extends Scores {
+export interface Label extends HeadedScores {
   readonly rule: Rule;
   /** The value that holds the class, or a flag for each class, before any table gives it a name. */
   readonly value: string;

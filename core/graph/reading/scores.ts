@@ -7,7 +7,7 @@ import type { StaticGraph } from '../specialize.ts';
 import { Wiring } from '../wiring.ts';
 
 /** Scores, and the head that leads from them to some value of the graph. */
-export interface Scores {
+export interface HeadedScores {
   readonly logits: string;
   readonly scores: number;
   readonly head: Head;
@@ -54,11 +54,11 @@ export class ScoreReader {
   }
 
   /** The logits behind `value`. Undefined when a Softmax leads to it along another axis than the classes'. */
-  scoresBehind(value: string): Scores | undefined {
+  scoresBehind(value: string): HeadedScores | undefined {
     const scores = this.widthOf(value);
     const own = this.original(value);
     const node = this.wiring.producer(own);
-    const behind = (head: Head, { inputs }: Node): Scores => ({
+    const behind = (head: Head, { inputs }: Node): HeadedScores => ({
       logits: this.original(inputs[0]),
       scores,
       head,

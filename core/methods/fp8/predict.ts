@@ -1,7 +1,8 @@
 import { floatLevels } from '../../grids/float.ts';
 import type { FloatFormat } from '../../grids/grid.ts';
-import { difference, norm } from '../../passes/logits.ts';
+import { difference } from '../../passes/logits.ts';
 import { type Density, NORMAL, studentT, UNIFORM } from '../../tensor/density.ts';
+import { norm } from '../../tensor/norm.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import {
   type ExpectedError,

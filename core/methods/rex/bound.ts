@@ -5,7 +5,7 @@ import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { type Stage, stagesOf } from '../../graph/stages.ts';
 import { keepOnly } from '../../graph/wiring.ts';
-import { norm } from '../../passes/logits.ts';
+import { norm } from '../../tensor/norm.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 
 const SQUARINGS = 3;

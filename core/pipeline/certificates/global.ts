@@ -4,7 +4,10 @@ import { SurequantError } from '../../errors.ts';
 import type { CertificateKind } from './kind.ts';
 import { provingKind } from './proofs.ts';
 
-/** Behind more layers than this, ranges that hold over a whole domain are so wide that they drown the values. */
+/**
+ * Behind more layers than this, ranges that hold over a whole domain are so wide that they drown the
+ * values.
+ */
 const MOST_LAYERS_UNCLIPPED = 4;
 
 export const global: CertificateKind = {

@@ -30,13 +30,19 @@ export interface HeldOutRows {
   readonly warnings?: readonly string[];
 }
 
-/** One value of the recipe's `certificate`: how to plan it and report on it. `certify/open.ts` opens what it stores. */
+/**
+ * One value of the recipe's `certificate`: how to plan it and report on it. `certify/open.ts` opens what
+ * it stores.
+ */
 export interface CertificateKind {
   readonly policy: Policy;
   readonly tasks: readonly AnyTask[];
   /** Whether it speaks of the whole `domain`, so that features are scaled for that and not for the data. */
   readonly coversDomain?: boolean;
-  /** How far proofs reach on this model, or why it gives none. It also refuses a recipe that it cannot serve. */
+  /**
+   * How far proofs reach on this model, or why it gives none. It also refuses a recipe that it cannot
+   * serve.
+   */
   scope(model: Model, recipe: Recipe): Scope | Unprovable;
   /** The range estimator that suits it, when the recipe names none. */
   clipping?(recipe: Recipe, graph: Graph): Recipe['clipping'];

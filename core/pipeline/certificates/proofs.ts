@@ -7,7 +7,7 @@ import { huntDisagreements } from '../../certify/global/hunt.ts';
 import { boundPair } from '../../certify/global/pair.ts';
 import { findReach, type Reach } from '../../certify/global/reach.ts';
 import { certifyTightly, tightenDirection } from '../../certify/global/sensitivities.ts';
-import { type GlobalSettings, shareOf } from '../../certify/global/settings.ts';
+import { type GlobalSettings, settingsForPhase } from '../../certify/global/settings.ts';
 import { splitDomain } from '../../certify/global/split.ts';
 import { mergeBatches, tightenBatch } from '../../certify/global/tighten.ts';
 import { globalObstacle, UNROLLED_BYTES } from '../../certify/global/unroll.ts';
@@ -66,7 +66,7 @@ function planProof(
   if (!settings || !domain || !data)
     return plan.add(certifyPerInput, params, { label: `Certify ${label}`, work });
 
-  const share = shareOf(settings, 'sensitivities');
+  const share = settingsForPhase(settings, 'sensitivities');
   const perInput = settings.perInput
     ? plan.add(
         certifyTightly,
@@ -106,7 +106,10 @@ const PROOF_TASKS: readonly AnyTask[] = [
   joinProofs,
 ];
 
-/** A kind that gives proofs. `settingsOf` says whether a recipe gets a global bound, and how hard to work on it. */
+/**
+ * A kind that gives proofs. `settingsOf` says whether a recipe gets a global bound, and how hard to work
+ * on it.
+ */
 export function provingKind(settingsOf: (recipe: Recipe) => GlobalSettings | undefined): CertificateKind {
   return {
     policy: 'in-order',

@@ -16,7 +16,7 @@ import {
   promiseSchema,
   type RatePromise,
 } from '../../certify/statistical/promise.ts';
-import { fitThresholds } from '../../certify/statistical/threshold.ts';
+import { fitThresholds, type HeldOutResults } from '../../certify/statistical/threshold.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
 import type { Ref, Store } from '../../store/store.ts';
@@ -43,9 +43,13 @@ const fitStatistical: Task<FitParams, Certificate> = {
   kind: 'certify.statistical',
   shard: 'bound',
   async step({ float, rungs, promise, index }, { store }) {
+    const resultsOf = async (measurement: Ref<Measurement>): Promise<HeldOutResults> => {
+      const { classes, outcomes, leads: margins } = await store.load(measurement);
+      return { classes, outcomes, margins };
+    };
     const loaded = [];
-    for (const { outcomes, bits } of rungs) loaded.push({ ...(await store.load(outcomes)), bits });
-    return { result: { statistical: fitThresholds(await store.load(float), loaded, promise)[index] } };
+    for (const { outcomes, bits } of rungs) loaded.push({ ...(await resultsOf(outcomes)), bits });
+    return { result: { statistical: fitThresholds(await resultsOf(float), loaded, promise)[index] } };
   },
 };
 

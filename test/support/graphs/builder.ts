@@ -18,7 +18,10 @@ export class GraphBuilder {
     return choices[this.random.below(choices.length)];
   }
 
-  /** One of `extents`, unless every axis of this graph has the same. An optimiser can then mistake one for another. */
+  /**
+   * One of `extents`, unless every axis of this graph has the same. An optimiser can then mistake one for
+   * another.
+   */
   extent(...extents: number[]) {
     return this.side ?? this.pick(extents);
   }

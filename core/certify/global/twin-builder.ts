@@ -3,23 +3,26 @@ import { forEachEntry } from '../../graph/linear-map.ts';
 import type { LinearStage } from '../../graph/stages.ts';
 import type { RungLayer } from '../pairing.ts';
 import { gamma } from '../rounding.ts';
-import type { Bank, Rounding } from './twin.ts';
+import type { GridRounding, TwinLayer } from './twin.ts';
 
 /** Storing a weight and its error takes a rounding each, and a float64 model's input one more. */
 const OWN_ROUNDINGS = 4;
 
-type Draft = { -readonly [Field in keyof Bank]: Bank[Field] };
+type Draft = { -readonly [Field in keyof TwinLayer]: TwinLayer[Field] };
 type Terms = LinearStage['terms'];
 
 interface Placed {
   readonly units: Int32Array;
-  /** Set while the value is a whole bank that nothing else sees, so that a ReLU or a grid can join it. */
+  /**
+   * The layer that computes the value, while nothing else reads it. A ReLU or a grid can then be merged
+   * into that layer.
+   */
   readonly owner?: Draft;
 }
 
-/** Lays a graph's values out as banks of units. */
-export class Layout {
-  readonly banks: Draft[] = [];
+/** Builds a twin's layers from a graph's values. */
+export class TwinBuilder {
+  readonly layers: Draft[] = [];
   readonly values = new Map<string, Placed>();
   units = 0;
 
@@ -44,8 +47,8 @@ export class Layout {
     return units;
   }
 
-  /** Adds a bank with no biases, errors or rounding, which the caller then fills in. */
-  add(value: string, kind: Bank['kind'], size: number, entries: number): Draft {
+  /** Adds a layer with no biases, errors or rounding, which the caller then fills in. */
+  add(value: string, kind: TwinLayer['kind'], size: number, entries: number): Draft {
     const start = this.units;
     const [biases, biasErrors, biasMagnitudes] = [0, 1, 2].map(() => new Float64Array(size));
     const owner: Draft = {
@@ -58,17 +61,17 @@ export class Layout {
       rungRoundoff: gamma(OWN_ROUNDINGS),
       cancellation: 0,
     };
-    this.banks.push(owner);
+    this.layers.push(owner);
     this.units += size;
     this.values.set(value, { units: new Int32Array(size).map((_, k) => start + k), owner });
     return owner;
   }
 
-  /** Adds a bank that reads what `terms` read. `rungWeights` replaces the first term's in the rung. */
-  connect(value: string, kind: Bank['kind'], terms: Terms, rungWeights?: Float32Array): Draft {
+  /** Adds a layer that reads what `terms` read. `rungWeights` replaces the first term's in the rung. */
+  connect(value: string, kind: TwinLayer['kind'], terms: Terms, rungWeights?: Float32Array): Draft {
     const { rows } = terms[0].map;
     const inputs = terms.map(({ input }) => this.unitsOf(input));
-    const bank = this.add(value, kind, rows, entriesOf(terms));
+    const layer = this.add(value, kind, rows, entriesOf(terms));
     let end = 0;
     for (let row = 0; row < rows; row++) {
       for (const [term, { map }] of terms.entries()) {
@@ -76,39 +79,39 @@ export class Layout {
           const read = map.inputs[map.inputStart[row] + tap];
           if (read < 0) continue;
           const at = map.weightStart[row] + tap;
-          bank.sources[end] = inputs[term][map.inputBase[row] + read];
-          bank.weights[end] = map.weights[at];
-          bank.weightErrors[end++] = rungWeights ? rungWeights[at] - map.weights[at] : 0;
+          layer.sources[end] = inputs[term][map.inputBase[row] + read];
+          layer.weights[end] = map.weights[at];
+          layer.weightErrors[end++] = rungWeights ? rungWeights[at] - map.weights[at] : 0;
         }
       }
-      bank.rowStarts[row + 1] = end;
+      layer.rowStarts[row + 1] = end;
     }
-    return bank;
+    return layer;
   }
 
   addSum({ output, terms, offset, offsetMagnitude, roundings }: LinearStage, rung?: RungLayer): void {
-    const bank = this.connect(output, 'sum', terms, rung?.weights);
-    bank.floatRoundoff = gamma(roundings + OWN_ROUNDINGS);
-    bank.rungRoundoff = gamma((rung?.roundings ?? roundings) + OWN_ROUNDINGS);
-    bank.biases.set(offset);
-    bank.biasMagnitudes.set(offsetMagnitude.map((size, row) => Math.max(size, Math.abs(offset[row]))));
+    const layer = this.connect(output, 'sum', terms, rung?.weights);
+    layer.floatRoundoff = gamma(roundings + OWN_ROUNDINGS);
+    layer.rungRoundoff = gamma((rung?.roundings ?? roundings) + OWN_ROUNDINGS);
+    layer.biases.set(offset);
+    layer.biasMagnitudes.set(offsetMagnitude.map((size, row) => Math.max(size, Math.abs(offset[row]))));
     if (!rung) return;
     const { weightStart, taps } = terms[0].map;
-    bank.biasErrors = bank.biases.map((bias, row) => rung.bias[weightStart[row] / taps] - bias);
-    bank.cancellation = rung.magnitudes.reduce(
+    layer.biasErrors = layer.biases.map((bias, row) => rung.bias[weightStart[row] / taps] - bias);
+    layer.cancellation = rung.magnitudes.reduce(
       (most, size, i) => Math.max(most, size - Math.abs(rung.weights[i])),
       0,
     );
   }
 
-  /** Gives a value a bank of its own, which copies it. */
+  /** Gives a value a layer of its own, which copies it. */
   copy(value: string): Draft {
     const units = this.unitsOf(value);
-    const bank = this.add(value, 'sum', units.length, units.length);
-    bank.rowStarts = bank.rowStarts.map((_, row) => row);
-    bank.sources.set(units);
-    bank.weights.fill(1);
-    return bank;
+    const layer = this.add(value, 'sum', units.length, units.length);
+    layer.rowStarts = layer.rowStarts.map((_, row) => row);
+    layer.sources.set(units);
+    layer.weights.fill(1);
+    return layer;
   }
 
   /** Defines `value` as the ReLU of `source`. */
@@ -121,7 +124,7 @@ export class Layout {
   }
 
   /** From here on, the rung's readers of `value` see it rounded. */
-  round(value: string, rounding: Rounding): void {
+  round(value: string, rounding: GridRounding): void {
     const owner = this.values.get(value)?.owner;
     (owner && !owner.rounding ? owner : this.copy(value)).rounding = rounding;
   }

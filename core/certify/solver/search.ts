@@ -1,18 +1,18 @@
 import type { Basis } from '../../../wasm/highs.ts';
 import { STEP_WORK } from '../../tasks/task.ts';
-import type { Program, Terms } from './program.ts';
+import type { MixedIntegerProgram, Terms } from './program.ts';
 import { type Branch, iterationWork, ROOT, Solver } from './solver.ts';
 
-/** Several things to maximize over one program. */
-export interface Problems {
-  readonly program: Program;
+/** Linear objectives to maximize, one after another, over one program. */
+export interface Objectives {
+  readonly program: MixedIntegerProgram;
   readonly objectives: readonly Terms[];
   /** An objective needs no more work once its bound is this low. */
   readonly target?: number;
 }
 
-/** How far the work on some `Problems` has come. Its bounds hold at every point. */
-export interface Campaign {
+/** How far branch and bound has come on some `Objectives`. Its bounds hold even if it stops here. */
+export interface SearchState {
   /** By objective: the best bound so far, and the bound of its LP alone. Infinite until it is reached. */
   readonly bounds: Float64Array;
   readonly relaxed: Float64Array;
@@ -42,11 +42,11 @@ export function isWithinReach(rows: number, entries: number, allowance: number):
  * Does one round of work, sharing what is left of `allowance` among the objectives that are left. Rounds
  * have a fixed size and start from a stored basis, so the result does not depend on who runs them.
  */
-export function advanceCampaign(
-  { program, objectives, target = -Infinity }: Problems,
+export function advanceSearch(
+  { program, objectives, target = -Infinity }: Objectives,
   allowance: number,
-  before: Campaign | undefined,
-): Promise<Campaign> {
+  before: SearchState | undefined,
+): Promise<SearchState> {
   const bounds = before?.bounds.slice() ?? new Float64Array(objectives.length).fill(Infinity);
   const relaxed = before?.relaxed.slice() ?? bounds.slice();
   const earlier = before?.spent ?? 0;

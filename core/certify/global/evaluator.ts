@@ -1,7 +1,7 @@
 import { marginTerms, type Twin } from './twin.ts';
 
 /** Evaluates a twin's reference at single points, in float64. It steers searches and proves nothing. */
-export class Probe {
+export class FloatEvaluator {
   readonly #twin: Twin;
   readonly #values: Float64Array;
 
@@ -13,7 +13,7 @@ export class Probe {
   /** Moves to `input`, and returns each class's score there, signed so that the highest wins. */
   visit(input: ArrayLike<number>): number[] {
     const values = this.#values;
-    for (const { kind, start, size, rowStarts, sources, weights, biases, relu } of this.#twin.banks) {
+    for (const { kind, start, size, rowStarts, sources, weights, biases, relu } of this.#twin.layers) {
       for (let k = 0; k < size; k++) {
         let sum = kind === 'input' ? input[k] : kind === 'max' ? -Infinity : biases[k];
         for (let entry = rowStarts[k]; entry < rowStarts[k + 1]; entry++) {
@@ -28,12 +28,21 @@ export class Probe {
 
   /** By input, the slope of a margin at the last point, and of what the rung's weights add to it. */
   slopes(top: number, rival: number): { margin: Float64Array; error: Float64Array } {
-    const { banks, units } = this.#twin;
+    const { layers, units } = this.#twin;
     const values = this.#values;
     const margin = new Float64Array(units);
     const error = new Float64Array(units);
     for (const [unit, sign] of marginTerms(this.#twin, top, rival)) margin[unit] += sign;
-    for (const { kind, start, size, rowStarts, sources, weights, weightErrors, relu } of banks.toReversed()) {
+    for (const {
+      kind,
+      start,
+      size,
+      rowStarts,
+      sources,
+      weights,
+      weightErrors,
+      relu,
+    } of layers.toReversed()) {
       for (let k = 0, unit = start; k < size; k++, unit++) {
         if (relu && values[unit] <= 0) continue;
         for (let entry = rowStarts[k]; entry < rowStarts[k + 1]; entry++) {
@@ -44,7 +53,7 @@ export class Probe {
         }
       }
     }
-    return { margin: margin.subarray(0, banks[0].size), error: error.subarray(0, banks[0].size) };
+    return { margin: margin.subarray(0, layers[0].size), error: error.subarray(0, layers[0].size) };
   }
 }
 
