@@ -42,6 +42,11 @@ export class ConstantErrors {
       if (output) this.#roundings.set(output, this.#errorOf(node.op, call, output));
   }
 
+  /** Takes note of a constant that a conversion has worked out. */
+  declare(tensor: Tensor, roundings: number): void {
+    this.#roundings.set(tensor, roundings);
+  }
+
   summary(constants: Graph['constants']): Pick<Graph, 'computedConstants'> {
     const inexact = [...constants].flatMap(([name, tensor]) => {
       const roundings = this.#roundings.get(tensor) ?? 0;

@@ -32,10 +32,10 @@ export function classNamesOf(
     while (node && KEEPS_VALUES.has(node.op)) node = producers.get(node.inputs[0]);
     return node;
   };
-  const lookedUp = (output: string): string[] | undefined => {
+  const namesBehind = (output: string): string[] | undefined => {
     const node = sourceOf(output);
     if (!node || !LOOKUPS.has(node.op) || !GIVES_CLASS.has(sourceOf(node.inputs[1])?.op ?? ''))
-      return undefined;
+      return node && listedClasses(node);
     const constant = producers.get(node.inputs[0]);
     const tensor = constant?.op === 'Constant' ? constant.attributes[0]?.t : initializers.get(node.inputs[0]);
     if (tensor?.dims?.length !== 1) return undefined;
@@ -43,9 +43,10 @@ export function classNamesOf(
       ? decodeTexts(tensor.stringData)
       : Array.from(decodeTensor(tensor).data, String);
   };
-  const [first, ...others] = [...outputs.map(lookedUp), ...nodes.map(listedClasses)].filter(
-    (list) => list !== undefined,
-  );
+  // The members of a vote, or of one class against the rest, have lists of their own that no output shows.
+  const shown = outputs.map(namesBehind).filter((list) => list !== undefined);
+  const [first, ...others] =
+    shown.length > 0 ? shown : nodes.map(listedClasses).filter((list) => list !== undefined);
   const agrees = (list: string[]): boolean =>
     list.length === first.length && list.every((name, i) => name === first[i]);
   return first && others.every(agrees) && new Set(first).size === first.length ? first : undefined;

@@ -1,5 +1,7 @@
 import { check, checkSupported, choiceAttribute } from '../ops/call.ts';
 import type { Conversion, Converter } from './conversion.ts';
+import { labelsOf } from './convert-labels.ts';
+import { svmClassifier } from './convert-svm.ts';
 import { ML_DOMAIN } from './proto.ts';
 
 function floatsOf(c: Conversion): string {
@@ -54,8 +56,7 @@ function linearClassifier(c: Conversion): void {
   const { attributes, context, node } = c;
   const coefficients = attributes.take('coefficients', 'floats') ?? [];
   const intercepts = attributes.take('intercepts', 'floats');
-  const numbers = attributes.take('classlabels_ints', 'ints');
-  const stringData = attributes.peek('classlabels_strings')?.strings ?? [];
+  const labels = labelsOf(c);
   const transforms = ['NONE', 'LOGISTIC', 'SOFTMAX'];
   const transform = choiceAttribute(
     attributes.takeAll({ post_transform: 'string' }),
@@ -63,8 +64,8 @@ function linearClassifier(c: Conversion): void {
     transforms,
   );
   // `multi_class` records how the model was trained.
-  attributes.ignore('classlabels_strings', 'multi_class');
-  const classes = stringData.length || (numbers?.length ?? 0);
+  attributes.ignore('multi_class');
+  const classes = labels.count;
   checkSupported(
     classes > 1 && intercepts?.length === classes,
     'it needs a label and an intercept for each class',
@@ -79,19 +80,7 @@ function linearClassifier(c: Conversion): void {
   if (transform === 'SOFTMAX') c.result('Softmax', [scores], { axis: -1 }, 1);
   else c.result(transform === 'NONE' ? 'Identity' : 'Sigmoid', [scores], {}, 1);
 
-  const best = c.step('ArgMax', [scores], { axis: 1, keepdims: 0 });
-  if (stringData.length === 0) c.result('Gather', [c.list(numbers), best]);
-  else if (node.outputs[0]) {
-    const labels = c.name('labels');
-    context.shell.defineStrings(labels, { dims: [classes], stringData });
-    context.shell.add({
-      name: labels,
-      op: 'Gather',
-      inputs: [labels, best],
-      outputs: [node.outputs[0]],
-      attributes: [],
-    });
-  }
+  labels.give(c.step('ArgMax', [scores], { axis: 1, keepdims: 0 }));
 }
 
 export const ML_CONVERTERS: Record<string, Converter> = {
@@ -101,4 +90,5 @@ export const ML_CONVERTERS: Record<string, Converter> = {
   [`${ML_DOMAIN}.LinearClassifier`]: linearClassifier,
   [`${ML_DOMAIN}.Normalizer`]: normalizer,
   [`${ML_DOMAIN}.Scaler`]: scaler,
+  [`${ML_DOMAIN}.SVMClassifier`]: svmClassifier,
 };

@@ -83,7 +83,7 @@ export function importClassifier(
       );
   }
   const context = { draft, shell, values, declaredRanks: declaredRanks(graph.output) };
-  for (const node of nodes) atNode(node, () => convert(node, context));
+  for (const node of nodes) atNode(node, () => convert(withoutUnreadLabel(node, read), context));
 
   const numeric = graph.output.filter(({ name }) => !shell.holds(name ?? ''));
   const declared = numeric.map((info) => about(`The output "${info.name}"`, () => decodePort(info)));
@@ -94,6 +94,12 @@ export function importClassifier(
     table: split?.table,
     classes: classNamesOf(nodes, initializers, outputNames),
   };
+}
+
+/** A classifier inside another gives a label that nothing reads, and that must not pass for the model's. */
+function withoutUnreadLabel(node: SourceNode, read: ReadonlySet<string>): SourceNode {
+  const isUnread = node.op.endsWith('Classifier') && node.outputs.length > 1 && !read.has(node.outputs[0]);
+  return isUnread ? { ...node, outputs: node.outputs.with(0, '') } : node;
 }
 
 function convert(node: SourceNode, context: ImportContext): void {

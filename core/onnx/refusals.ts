@@ -21,6 +21,12 @@ const REFUSALS: readonly (readonly [operators: RegExp, reason: (op: string) => s
       `The pipeline uses ${op}, which is not supported. Use a ColumnTransformer with a OneHotEncoder instead.`,
   ],
   [
+    /^(Scan|com\.microsoft\.CDist)$/,
+    (op) =>
+      `The model loops over stored rows or over steps (${op}), which is not supported. In place of nearest neighbours or a Gaussian process, ` +
+      'fit an MLPClassifier; in place of a recurrence, use LSTM, GRU or RNN.',
+  ],
+  [
     /\.(SVM|Linear)Regressor$/,
     (op) => `The model predicts a number (${op}), not a class; send a classifier.`,
   ],

@@ -2,6 +2,7 @@ import { SurequantError } from '../errors.ts';
 import { OPERATORS } from '../ops/table.ts';
 import type { Converter } from './conversion.ts';
 import { ATTENTION_CONVERTERS } from './convert-attention.ts';
+import { FUSED_CONVERTERS } from './convert-fused.ts';
 import { ML_CONVERTERS } from './convert-ml.ts';
 import { RECURRENT_CONVERTERS } from './convert-recurrent.ts';
 import { RESIZE_CONVERTERS } from './convert-resize.ts';
@@ -17,6 +18,7 @@ export const CONVERTERS: ReadonlyMap<string, Converter> = new Map([
   ...Object.entries({
     ...STANDARD_CONVERTERS,
     ...ATTENTION_CONVERTERS,
+    ...FUSED_CONVERTERS,
     ...ML_CONVERTERS,
     ...RECURRENT_CONVERTERS,
     ...RESIZE_CONVERTERS,

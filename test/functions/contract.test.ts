@@ -8,6 +8,7 @@ import { classifyContract } from './contract/classify.ts';
 import { consoleContract } from './contract/console.ts';
 import { inferenceProtocolContract } from './contract/inference-protocol.ts';
 import { jobsContract } from './contract/jobs.ts';
+import { textsAndTablesContract } from './contract/texts-and-tables.ts';
 import { tritonContract } from './contract/triton.ts';
 
 const variables = {
@@ -35,6 +36,7 @@ for (const [runtime, start] of Object.entries(runtimes)) {
     inferenceProtocolContract(server);
     tritonContract(server);
     boundsContract(server);
+    textsAndTablesContract(server);
     consoleContract(server);
     accessContract(server);
   });

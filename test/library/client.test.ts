@@ -29,9 +29,11 @@ test('the client takes a model through its whole life', async () => {
     `\ufeff${rows.lists.map((row) => row.join(';').replaceAll('.', ',')).join('\r\n')}`,
     'utf16le',
   );
-  for (const file of [rows.npy, zipSync({ 'x.npy': rows.npy }), table, Buffer.from(table).swap16()]) {
+  for (const file of [rows.npy, zipSync({ 'x.npy': rows.npy })])
     assert.deepEqual(await client.classify('tiny', file), reply);
-  }
+  const numbered = reply.results.map((answer, index) => ({ ...answer, row: index + 1 }));
+  for (const file of [table, Buffer.from(table).swap16()])
+    assert.deepEqual((await client.classify('tiny', file)).results, numbered);
   assert.deepEqual(
     await client.classify('tiny', new Blob(rows.lists.map((x) => `${JSON.stringify({ x })}\n`))),
     reply,

@@ -95,7 +95,7 @@ const STYLES = {
     ],
   },
   'PyTorch, dynamo exporter: a transformer on token ids': {
-    layers: 4,
+    layers: 5,
     tokens: 20,
     opset: 23,
     inputs: { ids: { type: 'int64', shape: ['batch', 5] } },

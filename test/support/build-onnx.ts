@@ -36,7 +36,7 @@ export function randomTensor(random, shape: number[], deviation = 0.5, type = 'f
 }
 
 const FLOAT_ATTRIBUTES = new Set(
-  'alpha beta bias coefficients epsilon gamma intercepts max min momentum offset ratio scale scales threshold value value_float value_floats imputed_value_floats replaced_value_float softcap cubic_coeff_a'.split(
+  'activation_alpha activation_beta activation_params alpha beta bias coefficients epsilon gamma intercepts max min momentum offset ratio scale scales threshold value value_float value_floats imputed_value_floats replaced_value_float softcap cubic_coeff_a'.split(
     ' ',
   ),
 );

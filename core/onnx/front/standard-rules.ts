@@ -8,6 +8,8 @@ import { checkExact, MOST_SLOTS } from './recorder.ts';
 import { listTensor, type Rule, type Traced, type TracedType, type Tracing, tracedType } from './traced.ts';
 
 const FLOATS: TracedType[] = ['float32', 'float64'];
+/** A larger one is worth quantizing. */
+const LARGEST_EMBEDDING = 1 << 12;
 
 function elementwise(inputs: Traced[], type: TracedType, apply: (...slots: number[]) => number): Traced {
   const shape = broadcastShapes(inputs.map((input) => input.shape));
@@ -121,6 +123,25 @@ function move(t: Tracing): Traced[] {
   });
 }
 
+/** A network's embedding of one column of categories. A sequence of tokens stays in the graph, where its table is quantized. */
+function gather(t: Tracing): Traced | Traced[] {
+  const { recorder } = t;
+  const ids = t.input(1);
+  if (ids.slots.length !== 1 || !recorder.varies(ids.slots[0])) return move(t);
+  const table = t.input(0, 'float32');
+  checkExact(ids.type.startsWith('int') && !t.attributes.take('axis', 'int'));
+  checkExact(table.shape.length === 2 && table.slots.length <= LARGEST_EMBEDDING);
+  const [[entries, width], [id], values] = [table.shape, ids.slots, t.valuesOf(table)];
+  const keys = [...Array(entries).keys()];
+  const lookUp = (entryOf: (key: number) => number): number =>
+    recorder.add({ op: 'lookup', of: [id, recorder.constant(0)], keys, values: keys.map(entryOf) });
+  checkExact(values.every(Number.isFinite));
+  recorder.noteCategories(id, keys, false);
+  recorder.require(lookUp(() => 1));
+  const slots = Array.from({ length: width }, (_, column) => lookUp((key) => values[key * width + column]));
+  return { type: 'float32', shape: [...ids.shape, width], slots };
+}
+
 /** Reduces the last axis of a matrix. */
 function reduceRows(
   t: Tracing,
@@ -174,17 +195,7 @@ function constantOfShape(t: Tracing): Traced {
   return { type, shape, slots: Array(sizeOf(shape)).fill(t.recorder.constant(values[0])) };
 }
 
-const MOVES = [
-  'Concat',
-  'Flatten',
-  'Gather',
-  'Identity',
-  'Reshape',
-  'Slice',
-  'Split',
-  'Squeeze',
-  'Unsqueeze',
-];
+const MOVES = ['Concat', 'Flatten', 'Identity', 'Reshape', 'Slice', 'Split', 'Squeeze', 'Unsqueeze'];
 
 /** Only what IEEE 754 defines to the last bit: no sums of many terms, logarithms or powers. */
 export const STANDARD_RULES: Record<string, Rule> = {
@@ -197,6 +208,7 @@ export const STANDARD_RULES: Record<string, Rule> = {
   ConstantOfShape: constantOfShape,
   Div: arithmetic('divide'),
   Equal: equal,
+  Gather: gather,
   Greater: comparison((t, a, b) => less(t, b, a)),
   GreaterOrEqual: comparison((t, a, b) => atMost(t, b, a)),
   IsNaN: (t) => elementwise([t.input(0, ...FLOATS)], 'bool', (slot) => t.recorder.isNaN(slot)),

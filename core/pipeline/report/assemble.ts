@@ -18,6 +18,7 @@ import {
   rungReport,
   shareOf,
 } from './candidate.ts';
+import { exportWarnings } from './export-warnings.ts';
 import { type Climb, cheapestLadder, climb, effectiveBits } from './ladder.ts';
 import type { Report, RungReport } from './report.ts';
 
@@ -112,6 +113,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       ...rungReport(candidate, serving.includes(candidate), float, labelled),
       answered: ladder && (ladder.answered[serving.indexOf(candidate)] ?? 0),
     }));
+    const keptReports = reports.filter((_, index) => kept.includes(all[index]));
     const ensemble = params.members && (await assembleEnsemble(store, params.members, float));
     const methodWarnings = kept.flatMap(({ finished }) => (finished.findings.warnings ?? []) as string[]);
     const productBits = serving.map(({ finished }) => finished.productBits);
@@ -126,7 +128,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
         accuracy: float && labelled ? shareOf(float.correct, float) : undefined,
         answered: ladder?.answered.at(-1),
       },
-      rungs: reports.filter((_, index) => kept.includes(all[index])),
+      rungs: keptReports,
       ladder: {
         order: [
           ...serving.map(({ finished }) => finished.precision),
@@ -138,7 +140,9 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       },
       ensemble: ensemble?.report,
       floatLayers: all[0].finished.floatLayers,
-      warnings: [...new Set([...params.warnings, ...methodWarnings])],
+      warnings: [
+        ...new Set([...params.warnings, ...methodWarnings, ...exportWarnings(keptReports, measuredOn)]),
+      ],
     };
     const rungs = kept.map((candidate) => {
       const { finished, certificate, hurdles } = candidate;
