@@ -14,6 +14,10 @@ const BENCHMARKS = {
   ],
   corpus: ['./corpus.ts', "each corpus model's INT8 export in ONNX Runtime, beside float [model…]"],
   exports: ['./exports.ts', 'our exports beside `quantize_static`’s, in ONNX Runtime [model…]'],
+  pictures: [
+    './pictures.ts',
+    'ImageNet classifiers with photographs [memory|cost|classes|run|limit] [model]',
+  ],
   compaqt: ['./compaqt.ts', 'the CoMPAQt paper’s tables and case study [part…] [--steps N] [--plot FILE]'],
   serving: ['./serving.ts', 'latency, memory and scaling in workerd [latency|memory]'],
   reconstruction: ['./reconstruction.ts', 'BRECQ on Durable Objects: accuracy and peak memory [iterations]'],

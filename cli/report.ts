@@ -42,6 +42,9 @@ export function reportLines({
       ['float32', size(float.bytes), percent(float.accuracy), '-', '-', percent(float.answered)],
     ]),
     '',
+    ...rungs
+      .flatMap(({ findings }) => (findings.auto as { explanation: string } | undefined)?.explanation ?? [])
+      .slice(0, 1),
     ladder.explanation,
     ...(decision ? [`Decision: ${decision.explanation}`] : []),
     ...(decision?.modelSha256 ? [`Float model: SHA-256 ${decision.modelSha256}`] : []),

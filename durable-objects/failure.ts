@@ -2,13 +2,8 @@ import { SurequantError } from '../core/errors.ts';
 import type { Failure } from './host.ts';
 import { log } from './log.ts';
 
-/** A failure of a request, which may name the part of it to mend. */
-export interface RequestFailure extends Failure {
-  readonly field?: string;
-}
-
 /** A failure as plain data. Anything but a `SurequantError` is a bug, and is logged as one. */
-export function failureOf(error: unknown): RequestFailure {
+export function failureOf(error: unknown): Failure {
   if (error instanceof SurequantError) {
     return { code: error.code, error: error.message, ...(error.field && { field: error.field }) };
   }

@@ -32,6 +32,8 @@ export interface Alarmed {
 export interface Failure {
   readonly code: ErrorCode | 'internal';
   readonly error: string;
+  /** The part of the request to mend, where one is at fault. */
+  readonly field?: string;
 }
 
 export interface JobOrder {

@@ -1,5 +1,6 @@
 import { SurequantError } from '../core/errors.ts';
-import { failureOf, type RequestFailure } from './failure.ts';
+import { failureOf } from './failure.ts';
+import type { Failure } from './host.ts';
 import { retrying } from './retry.ts';
 
 /** An object as its callers see it. */
@@ -10,7 +11,7 @@ export type Remote<Target> = {
 };
 
 /** RPC keeps only an error's message, so failures travel as values. A throw then means a lost message. */
-export type Reply = { readonly value: unknown } | { readonly failure: RequestFailure };
+export type Reply = { readonly value: unknown } | { readonly failure: Failure };
 
 export async function answer(target: object, method: string, parameters: unknown[]): Promise<Reply> {
   try {

@@ -17,7 +17,7 @@ import { storeIn } from './storage/blobs.ts';
 import { Checkpoints } from './storage/checkpoints.ts';
 import { Records } from './storage/records.ts';
 import { takeTurn } from './turns.ts';
-import { clearWorkbench, parkWorkbench, stepperFor } from './workbench.ts';
+import { clearWorkbench, parkWorkbench, renewWorkbench, stepperFor } from './workbench.ts';
 
 /** About three seconds: enough to spread the cost of an alarm and its checkpoint, and the most that a crash loses. */
 export const STEPS_PER_ALARM = 16;
@@ -81,12 +81,18 @@ export class Shard {
     // After a crash each step is stored, so that a shard which is often evicted still gets on.
     const mostSteps = this.#position?.attempts ? 1 : STEPS_PER_ALARM;
     let [steps, storageCalls] = [0, 0];
+    // A step that reads a whole data file is long, and shows that it is alive by its calls.
+    const onCall = (): void => {
+      storageCalls++;
+      mayContinue();
+      renewWorkbench();
+    };
     try {
       for (; typeof assignment === 'object'; steps++) {
         const spent =
           steps >= mostSteps || storageCalls >= STORAGE_CALLS_PER_ALARM || isolateMemory.contended;
         if (steps > 0 && (spent || !mayContinue())) return this.#state.wakeIn(0);
-        const store = storeIn(this.#host.bucket, assignment.space, () => storageCalls++);
+        const store = storeIn(this.#host.bucket, assignment.space, onCall);
         const report = await this.#step(assignment.task, store, steps === 0);
         if (!report) return;
         assignment = await coordinator.exchange(address, report);
@@ -106,9 +112,9 @@ export class Shard {
     const start: Position = { format: TASK_FORMAT, task: task.id, attempts: 0 };
     const before = this.#position?.task === task.id ? this.#position : start;
     const { checkpoint, attempts, lastFailure } = before;
-    const fail = ({ code, error }: Failure, tries = ''): StepReport => ({
+    const fail = ({ error, ...rest }: Failure, tries = ''): StepReport => ({
       task: task.id,
-      failure: { code, error: `"${task.label}" failed${tries}: ${error}` },
+      failure: { ...rest, error: `"${task.label}" failed${tries}: ${error}` },
     });
     if (attempts >= this.#host.settings.STEP_ATTEMPTS) {
       const error = 'it was cut off each time, perhaps for want of memory; try a smaller model or less data.';

@@ -23,6 +23,10 @@ export async function stepperFor({ bytes = USUAL_TASK_BYTES }: TaskSpec): Promis
   return bench.stepper;
 }
 
+export function renewWorkbench(): void {
+  bench?.lease.renew();
+}
+
 /** Between turns the cache stays, unless a request needs its room. */
 export function parkWorkbench(): void {
   bench?.lease.park(clearWorkbench);

@@ -12,9 +12,15 @@ interface ArrayType<View> {
 
 /** A memory for kernels, which goes when the arena does. Nothing is freed before then. */
 export class KernelMemory {
-  readonly #memory = new WebAssembly.Memory({ initial: 1 });
+  readonly #memory: WebAssembly.Memory;
   /** Address 0 stands for none. */
   #top = CACHE_LINE;
+
+  /** It takes over the pages of `spent`, which must never be used again. */
+  constructor(spent?: KernelMemory) {
+    this.#memory = spent ? spent.#memory : new WebAssembly.Memory({ initial: 1 });
+    if (spent) new Uint8Array(this.#memory.buffer).fill(0);
+  }
 
   /** Returns a module's kernels, working on this memory. */
   link<Linked>(module: KernelModule<Linked>): Linked {
@@ -84,8 +90,8 @@ export class Arena extends KernelMemory {
   #scratch = { address: 0, bytes: 0 };
 
   /** A test may stand in for another processor with byte kernels of its own. */
-  constructor(byteModule = bytes) {
-    super();
+  constructor(byteModule = bytes, spent?: Arena) {
+    super(spent);
     this.#byteModule = byteModule;
   }
 

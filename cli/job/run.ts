@@ -54,7 +54,7 @@ async function runTasks(
   const start = (task: TaskSpec, worker: Worker): void => {
     worker.postMessage({ task, checkpoint: journal.checkpoints.get(task.id) } satisfies StepRequest);
     const finish = (reply: StepReply): void => {
-      if ('code' in reply) throw new SurequantError(reply.code, reply.message);
+      if ('code' in reply) throw new SurequantError(reply.code, reply.message, { field: reply.field });
       running.delete(task.id);
       journal.record(task.id, reply.outcome);
       onProgress?.({ fraction: schedule.progress, label: task.label });

@@ -15,7 +15,8 @@ export interface StepRequest {
 
 /** Any other error ends the thread, and reaches the main one that way. */
 export type StepReply =
-  { readonly outcome: Outcome } | { readonly code: ErrorCode; readonly message: string };
+  | { readonly outcome: Outcome }
+  | { readonly code: ErrorCode; readonly message: string; readonly field?: string };
 
 const folder: string = workerData;
 const store = new Store(new FolderBlobs(blobsIn(folder)));
@@ -26,7 +27,8 @@ async function step({ task, checkpoint }: StepRequest): Promise<StepReply> {
   try {
     return { outcome: await stepper.step(task, { store, checkpoints, checkpoint }) };
   } catch (error) {
-    if (error instanceof SurequantError) return { code: error.code, message: error.message };
+    if (error instanceof SurequantError)
+      return { code: error.code, message: error.message, field: error.field };
     throw error;
   }
 }

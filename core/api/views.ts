@@ -32,6 +32,10 @@ export const jobSchema = liveProgressSchema
     decision: decisionSchema.optional(),
     error: z.string().optional(),
     code: z.string().optional(),
+    field: z
+      .string()
+      .optional()
+      .describe('The part of the upload to mend, such as `calibration` or `recipe.goal`'),
   })
   .meta({ id: 'Job' });
 

@@ -72,7 +72,7 @@ export class Observer {
   #row = 0;
 
   /** It consumes `model`. `rows` counts those of the whole dataset. */
-  constructor(model: Model, names: readonly string[], rows: number, needs: Needs) {
+  constructor(model: Model, names: readonly string[], rows: number, needs: Needs, arena = new Arena()) {
     const graph = staticGraphOf(model);
     const wiring = new Wiring(graph);
     const sampleSize = Math.min(SAMPLE_SIZE, Math.ceil(ALL_SAMPLES_SIZE / names.length));
@@ -87,7 +87,6 @@ export class Observer {
       return { ...grouping, name, size, sample, offset };
     });
 
-    const arena = new Arena();
     const { accumulateMoments } = arena.link(calibration);
     const totals = arena.allocate(bytes);
     const tapOf = ({ span, count, size, sample, offset }: Watched): Tap => ({

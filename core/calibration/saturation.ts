@@ -1,3 +1,4 @@
+import type { Arena } from '../../wasm/arena.ts';
 import { loadRows } from '../data/dataset.ts';
 import type { Dataset } from '../data/rows.ts';
 import { shapeOf } from '../graph/call.ts';
@@ -129,7 +130,7 @@ interface Rig {
   run(row: Float32Array, turn: number, losses: Float64Array): void;
 }
 
-function rigOf(model: Model): Rig {
+function rigOf(model: Model, arena: Arena): Rig {
   const graph = staticGraphOf(model);
   const { known } = placeGrids(model);
   const gauged = layersOf(graph).flatMap((layer) => {
@@ -148,7 +149,7 @@ function rigOf(model: Model): Rig {
     },
   });
   const taps = new Map(gauged.map(({ layer }) => [layer.input, tapOf(layer.input)]));
-  if (taps.size > 0) program = compile(model, { taps, capacity: 1 });
+  if (taps.size > 0) program = compile(model, { taps, arena, consume: true, capacity: 1 });
   return {
     layers: gauged.map(({ layer }) => layer.name),
     run(row, turn, losses) {
@@ -171,8 +172,8 @@ function runRowsFor(rowWork: number): number {
 /** The layers whose weights could saturate as int8, but on typical rows hardly do. */
 export const findUnsaturated: Task<Params, string[], { run: number; rows: number; losses: Float64Array }> = {
   kind: 'find-unsaturated',
-  async step({ model, data, rowWork }, { store, budget, cached }, state) {
-    const rig = await cached('rig', async () => rigOf(atUsualLength(await store.load(model))));
+  async step({ model, data, rowWork }, { store, budget, cached, newArena }, state) {
+    const rig = await cached('rig', async () => rigOf(atUsualLength(await store.load(model)), newArena()));
     if (rig.layers.length === 0) return { result: [] };
     let { run = 0, rows = 0 } = state ?? {};
     const losses = state?.losses.slice() ?? new Float64Array(rig.layers.length);

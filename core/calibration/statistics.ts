@@ -58,6 +58,7 @@ function summarize(observer: Observer, value: Watched, rows: number): ValueStati
     throw new SurequantError(
       'invalid_data',
       `The model's value "${name}" overflows or is NaN on the calibration rows; check their scale and the recipe's preprocessing.`,
+      { field: 'calibration' },
     );
   }
   return {
@@ -86,10 +87,10 @@ export function dividedStatistics(seen: ValueStatistics, factors: Float32Array):
 /** Streams a dataset through a model, as it is quantized so far. */
 export const collectStatistics: Task<Params, Statistics, Running> = {
   kind: 'statistics',
-  async step({ data, needs = { samples: true }, ...params }, { store, budget, cached }, state) {
+  async step({ data, needs = { samples: true }, ...params }, { store, budget, cached, newArena }, state) {
     const observer = await cached('observer', async () => {
       const model = await store.load(params.model);
-      return new Observer(model, params.values ?? candidateValues(model), data.count, needs);
+      return new Observer(model, params.values ?? candidateValues(model), data.count, needs, newArena());
     });
     const { program, values, totals } = observer;
     if (state) totals.set(state.totals);

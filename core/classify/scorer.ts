@@ -1,3 +1,4 @@
+import type { Arena } from '../../wasm/arena.ts';
 import type { Certificate } from '../certify/certificate.ts';
 import type { Check, RowPlace } from '../certify/check.ts';
 import { openChecks } from '../certify/open.ts';
@@ -21,13 +22,13 @@ export class Scorer {
   readonly #batch: Float32Array;
   readonly #stride: number;
 
-  /** `ranking` serves a model that was stored without a rule. */
-  constructor(model: Model, ranking?: Ranking, certificate?: Certificate) {
+  /** It consumes a loaded `model`. `ranking` serves one that was stored without a rule. */
+  constructor(model: Model, ranking?: Ranking, certificate?: Certificate, arena?: Arena) {
     this.decider = new Decider(model.signature, ranking);
     this.#checks = certificate ? openChecks(certificate, model, this.decider) : [];
     this.program =
       this.#checks.find((check) => check.program)?.program ??
-      (model.signature.lengths ? new AnyLengthProgram(model) : compile(model));
+      (model.signature.lengths ? new AnyLengthProgram(model) : compile(model, { arena, consume: true }));
     this.guarantee = this.#checks.every((check) => check.guarantee === 'proved') ? 'proved' : 'statistical';
     this.#width = model.signature.width;
     this.#batch = this.program.batchOf(model.signature.logits);

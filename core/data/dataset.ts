@@ -124,16 +124,26 @@ export function joinRows(parts: readonly Rows[]): Rows {
   return { count: total((part) => part.count), values, ...(labels.length > 0 && { labels }) };
 }
 
-/** The rows for which `keeps` holds. It is asked once about each row's index, in order. */
+/** Frees each batch once the next is asked for. */
+export async function* freeingBatches(batches: AsyncIterable<Rows> | Iterable<Rows>): AsyncGenerator<Rows> {
+  for await (const batch of batches) {
+    yield batch;
+    freeIfWhole(batch.values);
+  }
+}
+
+/** The rows for which `keeps` holds. It is asked once about each row's index, in order. A batch lasts for its turn. */
 export async function* rowsWhere(
   store: Store,
   data: Dataset,
   keeps: (row: number) => boolean,
 ): AsyncGenerator<Rows> {
-  for (let start = 0; start < data.count; start += data.chunkRows) {
-    const rows = await loadRows(store, data, start, data.chunkRows);
+  for await (const { rows, start } of chunksBetween(store, data, 0, data.count)) {
     const kept = [...Array(rows.count).keys()].filter((row) => keeps(start + row));
-    if (kept.length > 0) yield joinRows(kept.map((row) => sliceRows(rows, row, 1)));
+    if (kept.length === 0) continue;
+    const batch = joinRows(kept.map((row) => sliceRows(rows, row, 1)));
+    yield batch;
+    freeIfWhole(batch.values);
   }
 }
 

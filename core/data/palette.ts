@@ -1,8 +1,9 @@
 import type { Grouping } from '../graph/grouping.ts';
+import { free } from '../store/release.ts';
 
 const LEVELS = 256;
-/** Twice the levels, so that a search ends soon. */
-const SLOT_BITS = 9;
+/** Many more slots than levels, so that a search nearly always ends at the first. */
+const SLOT_BITS = 13;
 /** With fewer values than this, the levels would take more room than the bytes save. */
 const FEWEST_VALUES = 2 ** 14;
 
@@ -29,7 +30,7 @@ function palettedBy(values: Float32Array, { span, count }: Grouping): Paletted |
         code = slots[firstSlot + slot];
       }
       if (code < 0) {
-        if (used[group] === LEVELS) return undefined;
+        if (used[group] === LEVELS) return void free(codes);
         code = used[group]++;
         slots[firstSlot + slot] = code;
         levels[firstLevel + code] = bits[i];

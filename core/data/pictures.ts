@@ -7,6 +7,7 @@ import { damagedPicture, PICTURE_LIMITS, SMALLER_COPY } from '../pictures/pictur
 import { resamplePicture } from '../pictures/resample.ts';
 import { type PictureTarget, pictureTargetOf } from '../pictures/target.ts';
 import type { ByteSource } from '../store/file.ts';
+import { freeIfWhole } from '../store/release.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import { npzRows } from './arrays.ts';
 import { invalidData, shownList } from './faults.ts';
@@ -118,6 +119,7 @@ async function archiveRows(
     pixels += picture.width * picture.height;
     checkLimit(pixels, ARCHIVE_LIMITS.pixels(source.size), 'The zip has too many pixels for its size', FEWER);
     resamplePicture(picture, target, row);
+    freeIfWhole(file);
     return true;
   }
 

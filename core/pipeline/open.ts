@@ -1,3 +1,4 @@
+import type { Arena } from '../../wasm/arena.ts';
 import type { Answer, ClassifyOptions } from '../classify/answer.ts';
 import { type MemberTier, refineByEnsemble } from '../classify/ensemble.ts';
 import { FLOAT_PRECISION, Refinement, refine, scorerOf, type Tier } from '../classify/refine.ts';
@@ -7,6 +8,7 @@ import type { RowLayout, Rows } from '../data/rows.ts';
 import { decisionReport } from '../decision/describe.ts';
 import { ruleOf } from '../decision/rule.ts';
 import { SurequantError } from '../errors.ts';
+import { free, isWorthFreeing } from '../store/release.ts';
 import type { Store } from '../store/store.ts';
 import { type Review, reviewFormat1, settingsOf, type UploadReviewer } from './format-1.ts';
 import { preparerOf, rowLayoutOf, sentWidthOf } from './row-layout.ts';
@@ -27,9 +29,14 @@ export interface Classifier {
 
 /**
  * A host that keeps uploads, and has the importer, passes `reviewUpload` for the sake of versions in
- * format 1.
+ * format 1. `newArena` gives the memory of each model that is loaded.
  */
-export function openVersion(version: Version, store: Store, reviewUpload?: UploadReviewer): Classifier {
+export function openVersion(
+  version: Version,
+  store: Store,
+  reviewUpload?: UploadReviewer,
+  newArena?: () => Arena,
+): Classifier {
   if (version.format > VERSION_FORMAT) {
     throw new SurequantError(
       'corrupt',
@@ -47,7 +54,12 @@ export function openVersion(version: Version, store: Store, reviewUpload?: Uploa
     precision: FLOAT_PRECISION,
     async load(): Promise<Scorer> {
       const model = await store.load(version.reference);
-      return new Scorer({ ...model, signature: review?.signature ?? model.signature }, ranking);
+      return new Scorer(
+        { ...model, signature: review?.signature ?? model.signature },
+        ranking,
+        undefined,
+        newArena?.(),
+      );
     },
   };
   const tierOf = ({ model, certificate, ...facts }: Member): MemberTier => ({
@@ -57,6 +69,7 @@ export function openVersion(version: Version, store: Store, reviewUpload?: Uploa
         await store.load(model),
         ranking,
         certificate && !review?.withdrawn ? await store.load(certificate) : undefined,
+        newArena?.(),
       ),
   });
   const rungs = version.rungs.map(tierOf);
@@ -139,7 +152,8 @@ export function openVersion(version: Version, store: Store, reviewUpload?: Uploa
         }
         const prepared = prepare({ values, count, origins }, options.firstRow);
         const refinement = new Refinement(prepared, count, options, recipe.classes);
-        const answers = answer(refinement, options);
+        let answers = answer(refinement, options);
+        if (prepared !== values && isWorthFreeing(prepared)) answers = answers.finally(() => free(prepared));
         const remarks = remarksOf(options);
         if (!origins && !remarks) return answers;
         return answers.then((all) => all.map((each, row) => ({ ...each, ...remarks, ...origins?.[row] })));

@@ -9,10 +9,14 @@ const LEAST_BYTES = 2 ** 16;
 /** For each loaded part, its arrays that may still be read. */
 const unreleased = new WeakMap<ArrayBufferLike, Set<ArrayBufferView>>();
 
+export function isWorthFreeing({ byteLength }: { readonly byteLength: number }): boolean {
+  return byteLength >= LEAST_BYTES;
+}
+
 /** Empties the buffer under `array`, and so every view of it. Only the buffer's sole owner may call this. */
 export function free({ buffer }: Pick<ArrayBufferView, 'buffer'>): void {
   // Node 20 lacks `transfer`.
-  if (buffer.byteLength >= LEAST_BYTES) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+  if (isWorthFreeing(buffer)) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 /** As `free`, but a view of part of a buffer is left alone, since the rest may be another's. */

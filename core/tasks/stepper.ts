@@ -1,3 +1,4 @@
+import { Arena } from '../../wasm/arena.ts';
 import { required } from '../errors.ts';
 import type { Store } from '../store/store.ts';
 import type { Outcome } from './schedule.ts';
@@ -15,7 +16,10 @@ export interface StepStorage {
 export class Stepper {
   readonly #tasks = new Map<string, AnyTask>();
   readonly #budget: number;
-  #cache = { owner: '', values: new Map<string, unknown>() };
+  #cache = { owner: '', values: new Map<string, unknown>(), hasArena: false };
+  /** Nothing frees a WASM memory but the collector, which comes late. Until it does, each task takes over the last one's. */
+  #latestArena?: WeakRef<Arena>;
+  #stepsUnderWay = 0;
 
   constructor(tasks: Iterable<AnyTask>, budget: number = STEP_WORK) {
     for (const task of tasks) {
@@ -26,17 +30,36 @@ export class Stepper {
   }
 
   /** Idempotent: the same task and checkpoint give the same outcome. */
-  async step(
+  async step(task: TaskSpec, storage: StepStorage): Promise<Outcome> {
+    this.#stepsUnderWay++;
+    try {
+      return await this.#step(task, storage);
+    } finally {
+      this.#stepsUnderWay--;
+    }
+  }
+
+  #newArena(): Arena {
+    // A step that its host has given up on may still be running.
+    const isSpent = !this.#cache.hasArena && this.#stepsUnderWay === 1;
+    const arena = new Arena(undefined, isSpent ? this.#latestArena?.deref() : undefined);
+    this.#cache.hasArena = true;
+    this.#latestArena = new WeakRef(arena);
+    return arena;
+  }
+
+  async #step(
     { kind, params }: TaskSpec,
     { checkpoints, checkpoint, ...storage }: StepStorage,
   ): Promise<Outcome> {
     const { store, freeLoaded } = storage.store.scoped();
     const owner = JSON.stringify([kind, params]);
-    if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map() };
+    if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map(), hasArena: false };
     const { values } = this.#cache;
     const context: TaskContext = {
       store,
       budget: this.#budget,
+      newArena: () => this.#newArena(),
       async cached<T>(name: string, make: () => T | Promise<T>): Promise<T> {
         if (!values.has(name)) values.set(name, await make());
         return values.get(name) as T;

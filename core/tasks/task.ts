@@ -1,3 +1,4 @@
+import type { Arena } from '../../wasm/arena.ts';
 import type { Store } from '../store/store.ts';
 
 /** Work is counted in kernel multiply-adds, never in time. This much takes about 200 ms. */
@@ -55,6 +56,8 @@ export interface TaskContext {
    * forget it at any time, so it must be a function of the task's parameters alone.
    */
   cached<T>(name: string, make: () => T | Promise<T>): Promise<T>;
+  /** An empty arena for a cached program. Its pages pass to the next task, so no result may be a view of them. */
+  newArena(): Arena;
 }
 
 /**

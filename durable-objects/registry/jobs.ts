@@ -26,6 +26,7 @@ export function jobViewOf(job: JobRow): JobView {
     decision: succeeded && job.decision !== null ? JSON.parse(job.decision) : undefined,
     error: job.error ?? undefined,
     code: job.code ?? undefined,
+    field: job.field ?? undefined,
   };
 }
 
@@ -57,8 +58,16 @@ export function endJob(
   failure?: Failure,
 ): void {
   const [job] = context.query<JobRow>(
-    'UPDATE jobs SET state = ?, progress = ?, error = ?, code = ?, endedAt = ? WHERE id = ? AND endedAt IS NULL RETURNING *',
-    ...[state, progress, failure?.error ?? null, failure?.code ?? null, Date.now(), id],
+    'UPDATE jobs SET state = ?, progress = ?, error = ?, code = ?, field = ?, endedAt = ? WHERE id = ? AND endedAt IS NULL RETURNING *',
+    ...[
+      state,
+      progress,
+      failure?.error ?? null,
+      failure?.code ?? null,
+      failure?.field ?? null,
+      Date.now(),
+      id,
+    ],
   );
   if (!job) return;
   // A run that was cancelled or met an outage says nothing about its inputs, so the next may try them again.

@@ -36,6 +36,7 @@ export const MIGRATIONS: Migrations = [
     'ALTER TABLE models ADD COLUMN runOwed TEXT',
     'ALTER TABLE models ADD COLUMN samplePeriod INTEGER NOT NULL DEFAULT 0',
     "ALTER TABLE versions ADD COLUMN front TEXT NOT NULL DEFAULT ''",
+    'ALTER TABLE jobs ADD COLUMN field TEXT',
     "UPDATE models SET runs = (SELECT count(*) FROM jobs WHERE model = name AND origin = 'schedule')",
 
     // A table without row ids has no index beside it, so each change writes one row and not two.

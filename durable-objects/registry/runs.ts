@@ -1,5 +1,5 @@
 import type { RunView } from '../../core/api/views.ts';
-import { storeDataset } from '../../core/data/dataset.ts';
+import { freeingBatches, storeDataset } from '../../core/data/dataset.ts';
 import { required, SurequantError } from '../../core/errors.ts';
 import { MIN_SAMPLE_ROWS, planPromotion } from '../../core/pipeline/promotion/promotion.ts';
 import { nextDue } from '../cron.ts';
@@ -132,7 +132,7 @@ export async function planRun(context: Context, job: JobRow): Promise<JobOrder['
   const sources = await store.save(await inherit(store, inheritance));
   // Earlier periods are drawn on only when something else has started the run.
   const rows = readSample(context, model.name, fresh >= MIN_SAMPLE_ROWS ? fresh : kept);
-  const live = kept >= MIN_SAMPLE_ROWS ? await storeDataset(store, rows, width) : undefined;
+  const live = kept >= MIN_SAMPLE_ROWS ? await storeDataset(store, freeingBatches(rows), width) : undefined;
   const tasks = planPromotion({
     current: { $blob: current.blob },
     sources,

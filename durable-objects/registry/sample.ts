@@ -1,4 +1,5 @@
 import type { Rows } from '../../core/data/rows.ts';
+import { freeIfWhole } from '../../core/store/release.ts';
 import { POINTER_PREFIX } from '../storage/published.ts';
 import { markChanged } from './outbox.ts';
 import { type SampledRow, sampleCapacity, valuesOf } from './sampled-row.ts';
@@ -89,6 +90,7 @@ export function* readSample(context: Context, model: string, count: number): Gen
     for (const row of page) {
       after = row.rank;
       yield { count: 1, values: valuesOf(row) };
+      freeIfWhole(row.bytes);
     }
   }
 }

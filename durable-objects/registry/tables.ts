@@ -59,6 +59,7 @@ export interface JobRow {
   readonly decision: string | null;
   readonly error: string | null;
   readonly code: string | null;
+  readonly field: string | null;
   readonly createdAt: number;
   readonly endedAt: number | null;
 }

@@ -59,7 +59,8 @@ test('a goal of agreement holds on fresh rows, and a looser one buys a smaller m
     );
     const actual = await fresh.classesBy(job.onnx);
     assert.ok(mean(actual.map((found, row) => Number(found === expected[row]))) > agreement - 0.01);
-    sizes.push(job.report.rungs[0].packedBytes);
+    assert.ok(job.report.rungs[0].layers.every(({ weightBits }) => [4, 8].includes(weightBits)));
+    sizes.push(job.onnx.length);
   }
   assert.ok(sizes[1] < sizes[0]);
 });
@@ -92,6 +93,8 @@ test('a size is met by the exported file, with or without data, and a pinned lay
       job.report.rungs[0].layers.map(({ weightBits }) => weightBits),
       [4, 8],
     );
+    const words = /4-bit weights in 1 of 2 layers \(8-bit in 1\) and (8-bit|float) activations/;
+    for (const text of [accountOf(job).explanation]) assert.match(text, words);
   }
   await assert.rejects(sized(100), /weights alone take \d+ bytes/);
   await assert.rejects(sized(2100), /smallest file that quantizing gives is \d+/);
@@ -128,7 +131,7 @@ test('the search ends at the least budget that any of its methods can pass', () 
   const random = new Random(1);
   const goal = { agreement: 0.9 };
   for (let round = 0; round < 50; round++) {
-    const needs = { nearest: 8, optq: random.between(2, 7), brecq: 0 };
+    const needs = { nearest: 8, optq: random.between(4, 8), brecq: 0 };
     needs.brecq = needs.optq - random.uniform();
     const done = [];
     const propose = () => nextCandidate(goal, 1, ['optq', 'brecq'], done);
@@ -137,17 +140,32 @@ test('the search ends at the least budget that any of its methods can pass', () 
         decisions: 1000,
         differing: next.budget >= needs[next.method] ? 0 : 500,
         labelled: 0,
+        bytes: 1000 * 2 ** next.budget,
+        divergence: next.method === 'brecq' ? 1 : 2,
       };
       assert.ok(done.push({ ...next, averageBits: next.budget, verdict }) < 10);
     }
+    const { budget, method } = winnerOf(goal, done);
     assert.equal(
-      winnerOf(goal, done).budget,
-      [2.25, 2.75, 3.25, 3.75, 4.25, 5, 6, 8].find((budget) => budget >= needs.brecq),
+      budget,
+      [4.05, 4.25, 4.5, 5, 5.5, 6, 7, 8].find((budget) => budget >= needs.brecq),
     );
+    assert.equal(method, budget < 8 ? 'brecq' : 'nearest');
   }
   const { points, error } = dropOf({ labelled: 400, lost: 12, gained: 4 }, true);
   assert.equal(points, 2);
   assertNear(error, 1, 0.02);
+});
+
+test('of files of one size, the most faithful wins', () => {
+  const tried = [
+    [1000, 30],
+    [1010, 10],
+    [1500, 0],
+    [900, 400],
+  ].map(([bytes, differing]) => ({ verdict: { bytes, differing, decisions: 1000, labelled: 0 } }));
+  assert.equal(winnerOf({ agreement: 0.9 }, tried), tried[1]);
+  assert.equal(winnerOf({ bytes: 1005 }, tried), tried[0]);
 });
 
 test('a goal gives the same file whatever the size of a step', async () => {

@@ -42,11 +42,16 @@ for (const name of ['setTimeout', 'setInterval']) {
 
 // The inspector leaves out WASM memory.
 const memories = [];
+const counted = new WeakSet();
 WebAssembly.Instance = new Proxy(WebAssembly.Instance, {
   construct(Instance, parameters) {
     const instance = new Instance(...parameters);
-    const own = Object.values(instance.exports).filter((item) => item instanceof WebAssembly.Memory);
-    memories.push(...own.map((memory) => new WeakRef(memory)));
+    for (const item of Object.values(instance.exports)) {
+      // Modules share a memory.
+      if (!(item instanceof WebAssembly.Memory) || counted.has(item)) continue;
+      counted.add(item);
+      memories.push(new WeakRef(item));
+    }
     return instance;
   },
 });
@@ -78,6 +83,8 @@ function strictEnv(env, scope) {
     const held = strikes('hold', `${kind} ${subject}`) && faults;
     while (held === faults) await sleep(20);
     if (strikes('fail', `${kind} ${subject}`)) throw new Error('injected failure');
+    // The call waits while the isolate is measured, with all that it holds.
+    if (faults.measure) await (await fetch(faults.measure.url)).text();
     const result = await call().finally(thaw);
     if (strikes('loseReply', `${kind} ${subject}`)) throw new Error('injected loss of a reply');
     return result;

@@ -15,8 +15,8 @@ import { searchedLayers } from '../widths/space.ts';
 import { measureTrials, trialBytes } from '../widths/trials.ts';
 import { CHOICE_TASKS, choicesFor, choiceWork, planChoice, REASONS } from './choices.ts';
 import { judgeCandidate } from './judge.ts';
-import { planPursuit, pursueGoal, widthsFor } from './pursue.ts';
-import { STORED_BITS } from './strategy.ts';
+import { planPursuit, pursueGoal } from './pursue.ts';
+import { GOAL_WIDTHS, STORED_BITS } from './strategy.ts';
 
 type Options = ReturnType<typeof nearest.options.parse>;
 
@@ -47,7 +47,7 @@ function checkGoal(job: RungJob): void {
   if (!goal) return;
   const weights = searchedLayers(job).reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
   const refuse = (reason: string): never => {
-    throw new SurequantError('not_applicable', reason);
+    throw new SurequantError('not_applicable', reason, { field: 'recipe.goal' });
   };
   if (weights === 0)
     refuse('No layer is left for the goal to choose a width for; remove "goal", or fix fewer layers.');
@@ -75,7 +75,7 @@ export const auto: Method<Options> = {
     const fitting = optq.peakBytes?.(reference, job, optq.options.parse({})) ?? 0;
     return Math.max(
       fitting,
-      job.goal ? trialBytes(job, widthsFor(job.goal).length) : 0,
+      job.goal ? trialBytes(job, GOAL_WIDTHS.length) : 0,
       choicesFor(reference, job).includes('brecq') ? learningBytes(reference, 'block') : 0,
     );
   },

@@ -29,13 +29,13 @@ export function accountOf(
   chosen: Outcome,
 ): { explanation: string } & Record<string, unknown> {
   const met = meets(goal, chosen.verdict);
-  const activations = chosen.floatActivations
-    ? ' with float activations, as quantized ones missed the goal'
-    : '';
-  const what = `${chosen.method} at ${chosen.averageBits.toFixed(2)} bits a weight${activations}`;
+  const what = `${chosen.description}, rounded by ${chosen.method}`;
+  const activations = chosen.floatActivations ? ' Quantized activations missed the goal.' : '';
+  const best =
+    'bytes' in goal ? 'the most faithful that fits' : 'the most faithful of the smallest that qualify';
   const choice = met
-    ? `For ${goalText(goal)}, the ${'bytes' in goal ? 'most faithful' : 'smallest'} of ${tried.length} tried that qualifies is ${what} (${chosen.verdict.bytes} bytes). The method was tried because ${REASONS[chosen.method]}.`
-    : `The goal of ${goalText(goal)} could not be confirmed even for ${what}, which is what you get; loosen the goal or send more calibration rows.`;
+    ? `For ${goalText(goal)}, ${tried.length === 1 ? 'the first model tried qualifies. It' : `${tried.length} models were tried, and ${best}`} has ${what} (${chosen.verdict.bytes.toLocaleString('en-US')} bytes).${activations} That method was tried because ${REASONS[chosen.method]}.`
+    : `The goal of ${goalText(goal)} could not be confirmed even with ${what}, which is what you get; loosen the goal or send more calibration rows.`;
   return {
     goal,
     met,
@@ -43,8 +43,9 @@ export function accountOf(
     averageBits: chosen.averageBits,
     heldOutRows: chosen.verdict.rows,
     explanation: `${choice} ${evidenceOf(goal, chosen)}`,
-    trials: tried.map(({ method, averageBits, floatActivations, verdict }) => ({
+    trials: tried.map(({ method, description, averageBits, floatActivations, verdict }) => ({
       method,
+      description,
       averageBits,
       floatActivations,
       bytes: verdict.bytes,

@@ -13,10 +13,11 @@ import { bestWithin, paretoFrontier } from '../widths/frontier.ts';
 import { clippingOptions, planVersions } from '../widths/rounding.ts';
 import { costsAt, layersAt, searchedLayers } from '../widths/space.ts';
 import { loadDivergences, planSensitivities } from '../widths/trials.ts';
+import { widthsInWords } from '../widths/words.ts';
 import { type Choice, choicesFor, choiceWork, planChoice } from './choices.ts';
 import { accountOf } from './explain.ts';
 import { judgeCandidate, type Verdict } from './judge.ts';
-import { type Candidate, nextCandidate, STORED_BITS, winnerOf } from './strategy.ts';
+import { type Candidate, GOAL_WIDTHS, nextCandidate, winnerOf } from './strategy.ts';
 
 const SENSITIVITY_ROWS: Record<Effort, number> = { quick: 32, default: 64, thorough: 256, paper: 1024 };
 /** Small models can afford more rows, and large ones fewer. */
@@ -25,6 +26,7 @@ const USUAL_TRIALS = 4;
 
 interface Trial extends Candidate {
   readonly averageBits: number;
+  readonly description: string;
   readonly model: Ref<Model>;
   readonly verdict: Ref<Verdict>;
 }
@@ -38,24 +40,16 @@ interface Params {
   readonly trials: readonly Trial[];
 }
 
-export function widthsFor(goal: Goal): number[] {
-  return 'bytes' in goal ? [STORED_BITS, 8] : [2, 3, STORED_BITS, 8];
-}
-
 /** The job with the widths of least summed sensitivity that a candidate's budget allows. */
 function jobFor(
-  { job, goal }: Params,
+  { job }: Params,
   measured: number[] | undefined,
   candidate: Candidate,
 ): RungJob & { averageBits: number } {
   const searched = searchedLayers(job);
-  const all = widthsFor(goal);
-  // Above 4 bits on average, a narrower layer would not pay for a wider one in the exported file.
-  const widths = all.filter(
-    (bits) => bits >= (candidate.budget >= 8 ? 8 : candidate.budget >= STORED_BITS ? STORED_BITS : 0),
-  );
+  const widths = GOAL_WIDTHS.filter((bits) => bits >= 8 || candidate.budget < 8);
   const losses = measured
-    ? microBatches(measured, all.length).map((row) => row.slice(-widths.length))
+    ? microBatches(measured, GOAL_WIDTHS.length).map((row) => row.slice(-widths.length))
     : searched.map(() => widths.map((bits) => 4 ** -bits));
   const total = searched.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
   const sizes = costsAt(searched, widths);
@@ -100,7 +94,10 @@ export const pursueGoal: Task<Params, Model> = {
       );
       const next = {
         ...params,
-        trials: [...trials, { ...candidate, averageBits, model: quantized, verdict }],
+        trials: [
+          ...trials,
+          { ...candidate, averageBits, description: widthsInWords(own.layers), model: quantized, verdict },
+        ],
       };
       const work = Math.max(USUAL_TRIALS - next.trials.length, 0.5) * choiceWork(job);
       return { subtasks: plan.finish(plan.add(pursueGoal, next, { label: 'Pursue the goal', work })) };
@@ -112,6 +109,7 @@ export const pursueGoal: Task<Params, Model> = {
       throw new SurequantError(
         'not_applicable',
         `The smallest file that quantizing gives is ${least} bytes, over the goal of ${goal.bytes}; raise it, or try "sparse-decomposition" or "udfc".`,
+        { field: 'recipe.goal' },
       );
     }
     const chosen = winner ?? required(done.at(-1), 'trial');
@@ -129,7 +127,7 @@ export function planPursuit(plan: Plan, model: Ref<Model>, job: RungJob, goal: G
     const rows = Math.ceil((SENSITIVITY_ROWS[effort] * SENSITIVITY_ROW_WORK) / rowWork);
     const data = sliceDataset(calibration, 0, rows);
     const source = { model, statistics: planStatistics(plan, model, data, job) };
-    const rounding = { ...clippingOptions.parse({}), widths: widthsFor(goal) };
+    const rounding = { ...clippingOptions.parse({}), widths: GOAL_WIDTHS };
     const versions = planVersions(plan, source, job, searched, rounding);
     const layers = searched.map(({ name }) => name);
     sensitivities = planSensitivities(plan, { model, versions, layers, data, decision, rowWork });

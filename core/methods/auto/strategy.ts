@@ -13,14 +13,20 @@ export interface Candidate {
 export interface Outcome extends Candidate {
   /** What the searched weights do take. */
   readonly averageBits: number;
+  /** The widths, in words. */
+  readonly description: string;
   readonly verdict: Verdict;
 }
 
-/** The budgets tried for accuracy. Their quarter bit buys 8 bits for the small, sensitive layers. */
-const BUDGETS = [2.25, 2.75, 3.25, 3.75, 4.25, 5, 6];
-const WIDEST: Candidate = { method: 'nearest', budget: 8 };
-/** The exported file holds narrower weights in 4 bits too. */
+/** The exported file holds narrower weights in 4 bits too, so they would lose accuracy and save nothing. */
 export const STORED_BITS = 4;
+/** The widths that a layer can get. Those between take 8 bits in the file. */
+export const GOAL_WIDTHS = [STORED_BITS, 8];
+/** The budgets tried for accuracy. What they have above 4 bits buys 8 for the sensitive layers. */
+const BUDGETS = [4.05, 4.25, 4.5, 5, 5.5, 6, 7];
+const WIDEST: Candidate = { method: 'nearest', budget: 8 };
+/** Files that differ by less than this share count as one size. */
+const SAME_SIZE = 0.02;
 
 /** The accuracy lost, or without labels the disagreement that bounds it, in points with its standard error. */
 export function dropOf(verdict: Verdict, byLabels: boolean): { points: number; error: number } {
@@ -38,7 +44,7 @@ export function meets(goal: Goal, verdict: Verdict): boolean {
   return points + error <= ('accuracyDrop' in goal ? goal.accuracyDrop : 100 * (1 - goal.agreement));
 }
 
-/** Bisects the budgets with the first method, then goes on down with each stronger one while it passes. */
+/** Bisects the budgets with the first method, then goes on down with each stronger one while it passes. The strongest is tried at the least. */
 function nextForAccuracy(
   goal: Goal,
   methods: readonly Choice[],
@@ -66,7 +72,9 @@ function nextForAccuracy(
       else low = step + 1;
     }
   }
-  return undefined;
+  const [method, budget] = [methods[methods.length - 1], BUDGETS[high]];
+  const isUntried = high < BUDGETS.length && passes(method, budget, floatActivations) === undefined;
+  return isUntried ? { method, budget, floatActivations } : undefined;
 }
 
 /** Each method in turn gives up as many bits as its file is over the size. */
@@ -98,9 +106,13 @@ export function nextCandidate(
     : nextForAccuracy(goal, methods, done);
 }
 
-/** Of those that meet the goal: the most faithful for a size, and otherwise the smallest. */
+/** The most faithful of those that meet the goal. Unless that is a size, only the smallest files compete. */
 export function winnerOf<T extends Outcome>(goal: Goal, done: readonly T[]): T | undefined {
-  const cost = ({ verdict, averageBits }: Outcome): number =>
-    'bytes' in goal ? verdict.divergence : averageBits;
-  return done.filter(({ verdict }) => meets(goal, verdict)).sort((a, b) => cost(a) - cost(b))[0];
+  const passing = done.filter(({ verdict }) => meets(goal, verdict));
+  const least = Math.min(...passing.map(({ verdict }) => verdict.bytes));
+  const loss = ({ verdict }: Outcome): number =>
+    verdict.decisions > 0 ? dropOf(verdict, 'accuracyDrop' in goal).points : 0;
+  return passing
+    .filter(({ verdict }) => 'bytes' in goal || verdict.bytes <= least * (1 + SAME_SIZE))
+    .sort((a, b) => loss(a) - loss(b) || a.verdict.divergence - b.verdict.divergence)[0];
 }

@@ -41,11 +41,16 @@ interface Params {
 
 export const measureModel: Task<Params, Measurement, Measurement & { row: number }> = {
   kind: 'measure',
-  async step({ model, certificate, data, decision }, { store, budget, cached }, state) {
+  async step({ model, certificate, data, decision }, { store, budget, cached, newArena }, state) {
     const scorer = await cached(
       'scorer',
       async () =>
-        new Scorer(await store.load(model), decision, certificate && (await store.load(certificate))),
+        new Scorer(
+          await store.load(model),
+          decision,
+          certificate && (await store.load(certificate)),
+          newArena(),
+        ),
     );
     const { program, decider } = scorer;
     const {

@@ -21,6 +21,7 @@ import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
 import { BASE_BYTES, estimateMemory, estimateModel } from './estimate.ts';
+import { MAX_MEASURED_ROWS } from './measure.ts';
 import { type OneLength, oneLengthFor } from './one-length.ts';
 import { readDataset } from './read-dataset.ts';
 import { readModel } from './read-model.ts';
@@ -111,14 +112,20 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   }));
 
   const notes: string[] = [];
-  const given = await readDataset('calibration', sources, model, recipe, store, { notes });
-  const evaluation = await readDataset('evaluation', sources, model, recipe, store, { notes });
+  const { rowWork, weights } = estimateModel(graph);
+  // Rows that are measured are run in float and on a rung.
+  const expect = (rows: number): void =>
+    admit?.({ work: 2 * Math.min(rows, MAX_MEASURED_ROWS) * rowWork, peakBytes: 0 });
+  const given = await readDataset('calibration', sources, model, recipe, store, {
+    notes,
+    expect: sources.evaluation ? undefined : expect,
+  });
+  const evaluation = await readDataset('evaluation', sources, model, recipe, store, { notes, expect });
   const split = await kind.holdOut?.(recipe, store, given, evaluation, sources.run);
   const { calibration, heldOut } = split ?? { calibration: given };
   const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
   const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
   const [reference, domain] = [await store.save(model), box && (await store.save(box))];
-  const { rowWork, weights } = estimateModel(graph);
   const common = { reference, rowWork, rowWidth: signature.width, domain, effort, seed };
   const distilled = distill && {
     calibration: planDistillation(plan, common, distill === true ? {} : distill),

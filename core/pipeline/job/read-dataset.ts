@@ -1,24 +1,39 @@
-import { storeDataset } from '../../data/dataset.ts';
+import { freeingBatches, storeDataset } from '../../data/dataset.ts';
 import { withLabels } from '../../data/labels.ts';
 import { readRows, streamLabels } from '../../data/read.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
-import { SurequantError } from '../../errors.ts';
+import { blaming, SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
 import { classCountOf } from '../../graph/signature.ts';
 import { openFile } from '../../store/file.ts';
+import { freeIfWhole } from '../../store/release.ts';
 import type { Store } from '../../store/store.ts';
 import type { Recipe } from '../recipe.ts';
 import { preparerOf, rowLayoutOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
 
-/** Checks and stores one of the job's data files, prepared for the graph unless `asSent`. `notes` gets the reader's. */
+function firstOverflowIn(values: Float32Array): number {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return i;
+  return -1;
+}
+
+interface Reading {
+  /** Leaves the rows as they are, not prepared for the graph. */
+  readonly asSent?: boolean;
+  /** Gets the reader's notes. */
+  readonly notes?: string[];
+  /** Told how many rows there are before any is read, if the file says so. It may refuse them. */
+  readonly expect?: (rows: number) => void;
+}
+
+/** Checks and stores one of the job's data files. */
 export async function readDataset(
   part: 'calibration' | 'evaluation',
   sources: Sources,
   { signature }: Pick<Model, 'signature'>,
   recipe: Recipe,
   store: Store,
-  { asSent, notes }: { asSent?: boolean; notes?: string[] } = {},
+  { asSent, notes, expect }: Reading = {},
 ): Promise<Dataset | undefined> {
   const file = sources[part];
   if (!file) return undefined;
@@ -34,8 +49,7 @@ export async function readDataset(
       const rows = asSent ? sent : { ...sent, values: prepare(sent, before) };
       const rowOf = (index: number, length: number): number =>
         before + Math.floor((index * rows.count) / length) + 1;
-      const overflow =
-        recipe.preprocessing && !asSent ? rows.values.findIndex((value) => !Number.isFinite(value)) : -1;
+      const overflow = recipe.preprocessing && !asSent ? firstOverflowIn(rows.values) : -1;
       if (overflow >= 0) {
         throw new SurequantError(
           'invalid_data',
@@ -51,12 +65,14 @@ export async function readDataset(
       }
       before += rows.count;
       yield rows;
+      if (rows.values !== sent.values) freeIfWhole(rows.values);
     }
   }
 
   return inDataFile(part, async () => {
     const stream = await readRows(openFile(store, file), layout);
-    const { batches } = stream;
+    if (stream.count !== undefined) expect?.(stream.count);
+    const batches = freeingBatches(stream.batches);
     const rows = labels
       ? withLabels(batches, await streamLabels(openFile(store, labels), layout.classes))
       : batches;
@@ -69,9 +85,12 @@ export async function readDataset(
 /** Says which file a fault is in. */
 export async function inDataFile<T>(part: string, read: () => Promise<T>): Promise<T> {
   try {
-    return await read();
+    return await blaming(part, read);
   } catch (cause) {
     if (!(cause instanceof SurequantError) || cause.code !== 'invalid_data') throw cause;
-    throw new SurequantError(cause.code, `In the ${part} data: ${cause.message}`, { cause });
+    throw new SurequantError(cause.code, `In the ${part} data: ${cause.message}`, {
+      cause,
+      field: cause.field,
+    });
   }
 }

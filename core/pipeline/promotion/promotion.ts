@@ -1,6 +1,6 @@
 import type { Answer } from '../../classify/answer.ts';
 import { FLOAT_PRECISION } from '../../classify/refine.ts';
-import { labelOf, loadChunk } from '../../data/dataset.ts';
+import { chunksBetween, labelOf } from '../../data/dataset.ts';
 import type { Rows } from '../../data/rows.ts';
 import { sameOutcome } from '../../decision/outcome.ts';
 import type { Ref } from '../../store/store.ts';
@@ -16,6 +16,9 @@ import { compareStandings, type Decision, type Standing } from './verdict.ts';
 
 /** A smaller sample of live inputs is too few to calibrate on and hold out from. */
 export const MIN_SAMPLE_ROWS = 128;
+
+/** Loading a chunk, so that a step makes few calls to storage however small the model is. */
+const CHUNK_WORK = STEP_WORK / 16;
 
 /** The result of a scheduled run. */
 export interface Promotion {
@@ -58,33 +61,44 @@ function count(tally: Tally, version: Version, rows: Rows, answers: Answer[], fl
   }
 }
 
-/** Answers the held-out rows as the endpoint would, one chunk a step. */
+/** Answers the held-out rows as the endpoint would. */
 const standingTask: Task<
   { version: Ref<Version>; heldOut: Ref<HeldOut>; current?: Ref<Version> },
   Standing | null,
   { next: number; tallies: Tally[] }
 > = {
   kind: 'promotion/standing',
-  async step(params, { store, cached }, state) {
+  async step(params, { store, budget, cached, newArena }, state) {
     const { datasets } = await cached('held out', () => store.load(params.heldOut));
-    const chunks = datasets.flatMap((dataset, index) => dataset.chunks.map((chunk) => ({ chunk, index })));
+    const chunks = datasets.flatMap(({ chunks, chunkRows, count }, index) =>
+      chunks.map((_, place) => ({
+        index,
+        start: place * chunkRows,
+        end: Math.min(count, (place + 1) * chunkRows),
+      })),
+    );
     if (chunks.length === 0) return { result: null };
     const version = await cached('version', () => store.load(params.version));
-    const classifier = await cached('classifier', () => openVersion(version, store));
-    const { next, tallies } = state ?? {
+    const classifier = await cached('classifier', () => openVersion(version, store, undefined, newArena));
+    let { next, tallies } = state ?? {
       next: 0,
       tallies: datasets.map(() => ({ rows: 0, correct: 0, agreeing: 0, provedAtLowestRung: 0, bits: 0 })),
     };
 
     const current = await cached('current', () => store.load(params.current ?? params.version));
-    const rows = rowsFor(version, current, await loadChunk(store, chunks[next].chunk));
-    const answers = await classifier.classify(rows);
-    const certain = answers.every(({ guarantee }) => guarantee === 'proved' || guarantee === 'float');
-    const floats = certain ? answers : await classifier.classify(rows, { precision: FLOAT_PRECISION });
-    count(tallies[chunks[next].index], version, rows, answers, floats);
-    if (next + 1 < chunks.length) {
-      return { checkpoint: { next: next + 1, tallies }, progress: { fraction: (next + 1) / chunks.length } };
+    for (let work = 0; next < chunks.length && work < budget; next++) {
+      const { index, start, end } = chunks[next];
+      for await (const chunk of chunksBetween(store, datasets[index], start, end)) {
+        const rows = rowsFor(version, current, chunk.rows);
+        const answers = await classifier.classify(rows);
+        const certain = answers.every(({ guarantee }) => guarantee === 'proved' || guarantee === 'float');
+        const floats = certain ? answers : await classifier.classify(rows, { precision: FLOAT_PRECISION });
+        count(tallies[index], version, rows, answers, floats);
+        work += rows.count * classifier.rowWork() + CHUNK_WORK;
+      }
     }
+    if (next < chunks.length)
+      return { checkpoint: { next, tallies }, progress: { fraction: next / chunks.length } };
 
     const labelled = tallies.find((_, index) => datasets[index].labelled);
     const last = tallies[tallies.length - 1];

@@ -5,6 +5,8 @@ import type { DecisionReport } from '../../decision/describe.ts';
 /** Shares run from 0 to 1, and are measured on the rows that `Report.measuredOn` names. */
 export interface RungReport {
   readonly precision: string;
+  /** Its layers' widths, in words. Release 0.1.0 wrote none. */
+  readonly description?: string;
   readonly serves: boolean;
   /** The exported ONNX file. */
   readonly bytes: number;
