@@ -160,6 +160,22 @@ function rescale(g) {
   g.value = g.add(op, op === 'Div' ? [g.value, constant] : g.shuffled([g.value, constant]));
 }
 
+/** Constants that an optimiser may take for no-ops, on either side. */
+function nearlyIdle(g) {
+  const [op, neutral] = g.pick([
+    ['Add', 0],
+    ['Sub', 0],
+    ['Mul', 1],
+  ]);
+  g.value = g.add(op, g.shuffled([g.value, g.floats(g.pick([[], [1]]), () => neutral + g.pick([0, 1e-4]))]));
+}
+
+function scaler(g) {
+  g.flatten();
+  const [offset, scale] = [0, 1].map(() => [...g.random.normals(g.shape[0])]);
+  g.apply('ai.onnx.ml.Scaler', [], { offset, scale });
+}
+
 function residual(g) {
   const [skipped, [channels, ...plane]] = [g.value, g.shape];
   if (plane.length === 0) g.value = g.dense(skipped, channels, channels);
@@ -311,6 +327,8 @@ export const BLOCKS = [
   move,
   move,
   idle,
+  nearlyIdle,
+  scaler,
 ];
 
 /** ONNX Runtime has few kernels for float64. */

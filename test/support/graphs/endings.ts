@@ -12,6 +12,8 @@ const chosen = (flags) => [...flags.keys()].filter((i) => flags[i]);
 
 function logitsOf(g, classes: number, gain = g.pick([1, 1, 3, 30])) {
   g.project(classes, gain);
+  // Such logits saturate a Sigmoid, and runtimes then tie different classes.
+  g.isExtreme ||= gain > 10;
   return g.value;
 }
 

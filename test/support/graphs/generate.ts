@@ -14,8 +14,10 @@ const WIDTHS = [
   { weightBits: 16, activationBits: 32 },
 ];
 const METHODS = [
+  { method: 'auto' },
   { method: 'nearest' },
   { method: 'nearest' },
+  { method: 'squant' },
   { method: 'nearest', options: { balance: true, symmetric: false } },
   { method: 'rex' },
 ];
@@ -64,7 +66,7 @@ export function generateGraph(seed: number) {
     const inputs = { x: { type, shape: [batch, ...rowShape] } };
     return buildOnnx({ inputs, outputs: Object.fromEntries(ports), nodes, constants, opset });
   };
-  const global = { steps: pick([0, 0, 1]), perInput: g.oneIn(4), regions: false, integers: g.oneIn(2) };
+  const global = { steps: pick([0, 0, 1]), perInput: g.oneIn(4), regions: g.oneIn(2), integers: g.oneIn(2) };
   return {
     model: modelWith({}),
     modelWith,
