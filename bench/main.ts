@@ -1,6 +1,11 @@
 /** `npm run bench -- <name> [arguments]`. Each benchmark is a script that reads its own arguments. */
 const BENCHMARKS = {
-  speed: ['./speed.ts', 'our kernels and ladders beside ONNX Runtime [--json] [name…]'],
+  speed: ['./speed.ts', 'our kernels beside XNNPACK and ONNX Runtime [--json] [name…]'],
+  ladders: ['./ladders.ts', 'each classifier’s default ladder beside float, and its report [model…]'],
+  statistical: [
+    './statistical.ts',
+    'audited ladders of deep models: speed, and answers unlike float [model…]',
+  ],
   proofs: ['./proofs.ts', 'the share proved at each rung, checked against ONNX Runtime [model…]'],
   graphs: ['./graphs.ts', 'wrong proofs on random graphs [--count N] [--from SEED] [--without FIX|each]'],
   methods: ['./methods.ts', 'accuracy, size and time by method, model and width [--calibration] [word…]'],

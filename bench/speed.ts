@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { quantize } from '../library/index.ts';
 import { needsCorpus, readCorpus } from '../test/support/corpus.ts';
 import { onnxRuntimeWeb, processorKind, xnnpack } from './speed/peers.ts';
-import { separateRows, subject, TFLITE_TWINS } from './speed/subjects.ts';
+import { classifying, separateRows, subject, TFLITE_TWINS } from './speed/subjects.ts';
 import { quantile, race, summary } from './timing.ts';
 
 /** `precision` pins our side; without it, the default ladder answers. */
@@ -46,13 +46,6 @@ const PEERS = {
 /** A pinned rung's speed does not depend on its ranges, so a few rows calibrate it. */
 const PINNED_ROWS = 8;
 const TEST_ROWS = 512;
-
-function classifying(ours, rows, batch, options) {
-  const batches = Array.from({ length: Math.floor(rows.length / batch) }, (_, i) =>
-    rows.slice(i * batch, (i + 1) * batch),
-  );
-  return (index: number) => ours.classify(batches[index % batches.length], options);
-}
 
 const { values: flags, positionals: wanted } = parseArgs({
   options: { json: { type: 'boolean' } },

@@ -8,3 +8,5 @@ export const STRIP_CELLS = 256;
 export const STRIP_PATCHES = 16;
 /** Taps that the depthwise kernel takes at a time. */
 export const TAPS_PER_PASS = 9;
+/** Values that the measuring quantizer takes, or skips, at a time. */
+export const BLOCK = 8;

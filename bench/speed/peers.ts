@@ -16,10 +16,18 @@ function bestOf(scores) {
   return top;
 }
 
-export async function onnxRuntimeWeb(file: Uint8Array, rows: Float32Array[], shape: number[]) {
+/** A row is an array of floats in `shape`, or token ids. */
+export async function onnxRuntimeWeb(file: Uint8Array, rows: (Float32Array | number[])[], shape?: number[]) {
   web.env.wasm.numThreads = 1;
   const session = await web.InferenceSession.create(file, { intraOpNumThreads: 1, logSeverityLevel: 3 });
-  const feeds = rows.map((row) => ({ [session.inputNames[0]]: new web.Tensor('float32', row, shape) }));
+  const tensorOf = (row, name: string) => {
+    if (shape) return new web.Tensor('float32', row, shape);
+    const ids = row.map((id) => ({ attention_mask: 1, token_type_ids: 0 })[name] ?? id);
+    return new web.Tensor('int64', BigInt64Array.from(ids, BigInt), [1, ids.length]);
+  };
+  const feeds = rows.map((row) =>
+    Object.fromEntries(session.inputNames.map((name) => [name, tensorOf(row, name)])),
+  );
   return async (index: number) =>
     bestOf((await session.run(feeds[index % feeds.length]))[session.outputNames[0]].data);
 }

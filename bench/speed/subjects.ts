@@ -1,5 +1,13 @@
 /** The models that the speed benchmarks time, with rows as their graphs take them. */
-import { corpusModel, corpusNames, npyOf, readCorpus, readCorpusArray } from '../../test/support/corpus.ts';
+import {
+  arrayOfNpy,
+  corpusModel,
+  corpusNames,
+  npyOf,
+  readCorpus,
+  readCorpusArray,
+} from '../../test/support/corpus.ts';
+import { exampleFile } from '../../test/support/example.ts';
 
 /** Decoded pictures that the corpus keeps beside its archives. */
 const DECODED = {
@@ -37,11 +45,36 @@ function deployedModel(name: string) {
   return { entry, bytes: readCorpus(`deployed/${entry.model}`), rows };
 }
 
+/** The model that ships with the product. Its calibration file serves for both splits: they only time it. */
+function exampleModel() {
+  const rows = (_split: 'calib' | 'test', limit?: number) => {
+    const { shape, data } = arrayOfNpy(exampleFile('calibration.npy'), limit);
+    const values = data.map((pixel) => pixel / 255);
+    return {
+      count: shape[0],
+      width: 784,
+      rowShape: [784],
+      values,
+      npy: () => npyOf(values, [shape[0], 784]),
+    };
+  };
+  return { entry: {}, bytes: exampleFile('model.onnx'), rows };
+}
+
 export function subject(name: string) {
+  if (name === 'example') return exampleModel();
   return corpusNames.includes(name) ? corpusModel(name) : deployedModel(name);
 }
 
 /** Each row as an array of its own. */
 export function separateRows({ count, width, values }) {
   return Array.from({ length: count }, (_, row) => values.slice(row * width, (row + 1) * width));
+}
+
+/** Calls `classify` on the `index`-th batch of the rows, going round and round. */
+export function classifying(ours, rows, batch = 1, options = undefined) {
+  const batches = Array.from({ length: Math.floor(rows.length / batch) }, (_, i) =>
+    rows.slice(i * batch, (i + 1) * batch),
+  );
+  return (index: number) => ours.classify(batches[index % batches.length], options);
 }

@@ -1,21 +1,8 @@
+import { areFinite } from '../../wasm/row-kernels.ts';
 import { fixedWidth } from './fit.ts';
 import { JsonRowReader, jsonReaderFor } from './json-rows.ts';
 import { DATA_LIMITS } from './limits.ts';
 import type { RowLayout, Rows } from './rows.ts';
-
-/** A sum of float32 values cannot overflow a double. Four sums keep the processor from waiting on one. */
-function areFinite(values: Float32Array): boolean {
-  let [a, b, c, d] = [0, 0, 0, 0];
-  let i = 0;
-  for (; i + 3 < values.length; i += 4) {
-    a += values[i];
-    b += values[i + 1];
-    c += values[i + 2];
-    d += values[i + 3];
-  }
-  for (; i < values.length; i++) a += values[i];
-  return Number.isFinite(a + b + c + d);
-}
 
 function copyNumbers(row: readonly unknown[], values: Float32Array, start: number): boolean {
   for (let i = 0; i < row.length; i++) {

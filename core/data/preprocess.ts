@@ -1,3 +1,4 @@
+import { standardize } from '../../wasm/row-kernels.ts';
 import { SurequantError } from '../errors.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 import { shownShape } from './faults.ts';
@@ -32,10 +33,8 @@ export function preprocessor(
   const width = means.length;
   return (values) => {
     for (let start = 0; start < values.length; start += width) {
-      for (let i = 0; i < width; i++) {
-        const scaled = Math.fround(Math.fround(values[start + i] * factor) / divisor);
-        values[start + i] = Math.fround(scaled - means[i]) / deviations[i];
-      }
+      const row = values.length === width ? values : values.subarray(start, start + width);
+      standardize(row, factor, divisor, means, deviations);
     }
   };
 }

@@ -7,6 +7,8 @@ import type { Link, Rule, Scoring } from './rule.ts';
  * return a loose bound as long as that is below `enough`, and otherwise returns its tightest.
  */
 export interface ScoreErrors {
+  /** The most by which the lead of the outcome's class over any rival is overstated, if that is known already. */
+  readonly ofEveryLead?: number;
   /** The most by which `logits[high] − logits[low]` is overstated. */
   ofDifference(high: number, low: number, enough: number): number;
   /** The most by which `sign · logits[index]` is overstated. */
@@ -78,8 +80,9 @@ export class Margins {
     return [this.#margin, this.#bound];
   }
 
-  #walk({ class: top, abstained, classes = [] }: Outcome, errors: ScoreErrors, lazy: boolean): boolean {
+  #walk(outcome: Outcome, errors: ScoreErrors, lazy: boolean): boolean {
     const rule = this.#rule;
+    const top = outcome.class;
     this.#errors = errors;
     this.#lazy = lazy;
     this.#margin = Number.POSITIVE_INFINITY;
@@ -93,7 +96,13 @@ export class Margins {
     }
     if (!this.#beatsAll(top, top)) return false;
     if (rule.kind === 'best') return true;
-    if (rule.kind === 'abstain') return this.#clears(top, rule.link, rule.threshold, !abstained);
+    if (rule.kind === 'abstain') return this.#clears(top, rule.link, rule.threshold, !outcome.abstained);
+    return this.#keepsSet(outcome);
+  }
+
+  /** Apart from `#walk`, which would otherwise allocate a scope for these closures on every row. */
+  #keepsSet({ class: top, classes = [] }: Outcome): boolean {
+    const rule = this.#rule;
     const chosen = new Set(classes);
     if (rule.kind === 'multi-label') {
       return rule.thresholds.every((threshold, label) =>
@@ -124,7 +133,20 @@ export class Margins {
     return this.#lazy ? room : Number.NEGATIVE_INFINITY;
   }
 
+  /** Most rows end here, without a word to the certificate about any one rival. */
+  #leadsAllBy(top: number, limit: number): boolean {
+    const logits = this.#logits;
+    const sign = this.#sign;
+    for (let rival = 0; rival < logits.length; rival++) {
+      const margin = sign * (logits[top] - logits[rival]);
+      if (rival !== top && !(margin > limit && margin < Number.POSITIVE_INFINITY)) return false;
+    }
+    return true;
+  }
+
   #beatsAll(top: number, except: number): boolean {
+    const { ofEveryLead = Number.POSITIVE_INFINITY } = this.#errors;
+    if (this.#lazy && !this.#saturates && this.#leadsAllBy(top, this.#decisive + ofEveryLead)) return true;
     for (let rival = 0; rival < this.#logits.length; rival++) {
       if (rival !== top && rival !== except && !this.#beats(top, rival)) return false;
     }
@@ -135,7 +157,8 @@ export class Margins {
     const sign = this.#sign;
     const margin = sign * (this.#logits[winner] - this.#logits[loser]);
     if (this.#errors === EXACT) return this.#note(margin, 0);
-    const [high, low] = [sign > 0 ? winner : loser, sign > 0 ? loser : winner];
+    const high = sign > 0 ? winner : loser;
+    const low = sign > 0 ? loser : winner;
     if (
       this.#saturates &&
       !(this.#exceeds(high, 1, -SIGMOID_REACH) && this.#exceeds(low, -1, -SIGMOID_REACH))

@@ -7,6 +7,8 @@ export interface Slot {
   readonly rowBytes: number;
   /** Room that does not depend on the batch. */
   readonly fixedBytes?: number;
+  /** Where the step that writes these codes lists a lone row's steps, if a product asks for them. */
+  readonly stepList?: { readonly slot: Slot; isRead: boolean };
   address: number;
 }
 

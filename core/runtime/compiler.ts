@@ -6,32 +6,23 @@ import { Wiring } from '../graph/wiring.ts';
 import type { Grid, IntegerGrid, QuantizedWeights } from '../grids/grid.ts';
 import { roundToGrid } from '../grids/round.ts';
 import { sizeOf } from '../tensor/tensor.ts';
-import type { Assembler, Slot } from './assembler.ts';
+import type { Assembler } from './assembler.ts';
 import { COST } from './cost.ts';
+import { emitMeasure, emitQuantizeAndMeasure, type Gauge, type Measured } from './gauges.ts';
 import { arranged, placesOf } from './layout.ts';
-import { type Form, type Limits, requantizer, UNLIMITED, Values } from './values.ts';
-
-/** Row-major: what a value's distances are taken from, and what each is multiplied by for the weighted sum. */
-interface Gauge {
-  readonly centre: Float32Array;
-  readonly weights: Float32Array;
-}
+import { type Form, type Limits, UNLIMITED, Values } from './values.ts';
 
 export interface Observed {
   /** Values to be read after a run, as their readers see them. */
   readonly keep?: readonly string[];
   /** Values whose floats stay in the arena after a run, as they were before any rounding to a grid. */
   readonly watch?: readonly string[];
-  /** Watched values whose certificate sums are wanted. */
+  /** Watched values whose certificate sums are wanted, with their gauges in row-major order. */
   readonly measure?: ReadonlyMap<string, Gauge>;
 }
 
 /** Where a watched value is left. */
-export interface Probe extends Form {
-  /** For a measured value: its centre in the same layout, and four floats of sums for each row. */
-  readonly centre?: number;
-  readonly sums?: Slot;
-}
+export interface Probe extends Form, Partial<Measured> {}
 
 /** What a kernel's last stage can take on for the nodes after it. */
 export interface Ending {
@@ -110,41 +101,15 @@ export class Compiler {
   }
 
   #measure(value: string, raw: Form, gauge: Gauge, grid?: IntegerGrid): Form | undefined {
-    const { assembler } = this;
-    const width = gauge.centre.length;
     const places = placesOf(shapeOf(this.graph, value), raw.layout);
-    const [centre, weights] = [gauge.centre, gauge.weights].map((table) =>
-      assembler.arena.upload(arranged(table, places)),
-    );
-    const sums = assembler.pin(assembler.slot(16));
-    const codes = grid && this.values.fresh(value, raw.layout, grid);
-    const { measure, quantizeAndMeasure } = assembler.arena.kernels;
-    this.probes.set(value, { ...raw, centre, sums });
-    assembler.emit({
-      uses: codes ? [raw.slot, codes.slot] : [raw.slot],
-      cost: COST.run + width * (grid ? COST.measure : COST.vector),
-      bind() {
-        const [input, totals] = [raw.slot.address, sums.address];
-        if (!grid || !codes) return (rows) => measure(input, width, rows, centre, weights, totals);
-        const [toCodes, lower, upper] = requantizer(grid);
-        const [output, scale] = [codes.slot.address, grid.scale];
-        return (rows) =>
-          quantizeAndMeasure(
-            input,
-            output,
-            width,
-            rows,
-            toCodes,
-            lower,
-            upper,
-            scale,
-            centre,
-            weights,
-            totals,
-          );
-      },
-    });
-    return codes;
+    const inLayout = { centre: arranged(gauge.centre, places), weights: arranged(gauge.weights, places) };
+    if (!grid) {
+      this.probes.set(value, { ...raw, ...emitMeasure(this.assembler, raw.slot, inLayout) });
+      return undefined;
+    }
+    const { codes, ...measured } = emitQuantizeAndMeasure(this.assembler, raw.slot, inLayout, grid);
+    this.probes.set(value, { ...raw, ...measured });
+    return { slot: codes, layout: raw.layout, grid };
   }
 
   /** No SIMD unit computes in FP8 or on a power grid, so those values are held as floats. */

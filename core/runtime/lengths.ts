@@ -23,6 +23,8 @@ export class AnyLengthProgram {
   readonly capacity = 1;
   /** Work for a row of the usual length. */
   readonly cost: number;
+  /** The work of the last run. */
+  loneCost = 0;
   readonly #model: Model;
   readonly #spans: readonly Span[];
   readonly #programs = new Map<number, Program>();
@@ -69,6 +71,7 @@ export class AnyLengthProgram {
   execute(): void {
     const program = this.#programs.get(this.#length) ?? this.#compileFor(this.#length);
     program.run(this.#row, 1);
+    this.loneCost = program.loneCost;
     const logits = program.read(this.#model.signature.logits);
     this.#scores.set(logits.subarray(logits.length - this.#scores.length));
   }

@@ -17,6 +17,7 @@ import { lowerCopy, lowerReshape } from './lower/copy.ts';
 import { lowerEmbedding } from './lower/embedding.ts';
 import { lowerFallback, slotFor } from './lower/fallback.ts';
 import { lowerLayer } from './lower/layer.ts';
+import { lowerMean } from './lower/mean.ts';
 import { lowerPointwise } from './lower/pointwise.ts';
 import { lowerPool } from './lower/pool.ts';
 import { lowerRecurrent } from './lower/recurrent.ts';
@@ -36,6 +37,7 @@ const LOWERINGS = [
   lowerExponential,
   lowerPointwise,
   lowerPool,
+  lowerMean,
   lowerCopy,
   lowerFallback,
 ];
@@ -146,7 +148,7 @@ export class Program {
     this.capacity = capacity;
     const overhead = COST.load * model.signature.width + COST.answer;
     this.cost = Math.ceil(assembler.cost.inBatch + overhead);
-    this.#loneCost = assembler.cost.alone + overhead + COST.request;
+    this.#loneCost = assembler.cost.alone + overhead;
     this.#meter = assembler.meter;
     this.probes = compiler.probes;
     this.#width = model.signature.width;

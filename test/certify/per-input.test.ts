@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { pairRung } from '../../core/certify/pairing.ts';
+import { certifyPerInput } from '../../core/certify/per-input/build.ts';
 import { spectralBound } from '../../core/certify/per-input/norms.ts';
 import { Scorer } from '../../core/classify/scorer.ts';
 import { Random } from '../../core/tensor/random.ts';
@@ -22,7 +23,13 @@ function eachRow(scorer, values, width, visit) {
 async function scorersOf({ store, version }, alter = (certificate) => certificate) {
   const scorers = [];
   for (const { model, certificate } of version.rungs) {
-    scorers.push(new Scorer(await store.load(model), undefined, alter(await store.load(certificate))));
+    // A version keeps no certificate that proved none of its rows, but that one's bounds must hold too.
+    const params = { reference: version.reference, rung: model, decision: version.signature.rule.ranking };
+    const context = { store, budget: Infinity, cached: (_, make) => make() };
+    const made = certificate
+      ? await store.load(certificate)
+      : (await certifyPerInput.step(params, context)).result;
+    scorers.push(new Scorer(await store.load(model), undefined, alter(made)));
   }
   return scorers;
 }

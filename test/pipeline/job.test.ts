@@ -85,9 +85,10 @@ test('a tiny model is served by float alone, and still exported', async () => {
 });
 
 test('a wide model gets a ladder that is expected to beat float', needsCorpus, async () => {
-  const { bytes, rows } = corpusModel('mnist-2x50-adam');
-  const { report } = await runJob({ model: bytes, calibration: rows('calib').npy() });
-  assert.ok(report.ladder.order.length > 1 && report.ladder.expectedSpeedup > 1.1);
+  const { bytes, rows } = corpusModel('vnncomp-mnist-256x2');
+  const { report } = await runJob({ model: bytes, calibration: rows('calib', 128).npy() });
+  const { order, expectedSpeedup, expectedSpeedupInBatches } = report.ladder;
+  assert.ok(order.length > 1 && expectedSpeedup > 1 && expectedSpeedupInBatches > 1.2);
 });
 
 test('a model that cannot be certified is quantized, answered in float, and told why', async () => {

@@ -17,9 +17,12 @@ export function readCorpus(path: string) {
   return readFileSync(join(corpusRoot, path));
 }
 
-/** Reads only the plain files of the corpus, and shares no code with the product's reader. */
 export function readCorpusArray(path: string, rows = Infinity) {
-  const bytes = readCorpus(path);
+  return arrayOfNpy(readCorpus(path), rows);
+}
+
+/** Reads only plain files, such as the corpus's, and shares no code with the product's reader. */
+export function arrayOfNpy(bytes: Buffer, rows = Infinity) {
   const start = 10 + bytes.readUInt16LE(8);
   const header = bytes.toString('latin1', 10, start);
   const shape = header.split('(')[1].match(/\d+/g).map(Number);

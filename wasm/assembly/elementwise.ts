@@ -10,6 +10,29 @@ export function clampFloats(input: usize, output: usize, count: i32, lower: f32,
   }
 }
 
+/** `input × factor + offset`, rounded after each, for `lines` lines of `width` channels. */
+export function scaleAndShift(
+  input: usize,
+  factors: usize,
+  offsets: usize,
+  output: usize,
+  lines: i32,
+  width: i32,
+): void {
+  const bytes = (<usize>width) << 2;
+  for (; lines > 0; lines--, input += bytes, output += bytes) {
+    for (let at: usize = 0; at < bytes; at += 16) {
+      const scaled = f32x4.mul(v128.load(input + at), v128.load(factors + at));
+      v128.store(output + at, f32x4.add(scaled, v128.load(offsets + at)));
+    }
+  }
+}
+
+function addRun(a: usize, b: usize, output: usize, bytes: usize): void {
+  for (let at: usize = 0; at < bytes; at += 16)
+    v128.store(output + at, f32x4.add(v128.load(a + at), v128.load(b + at)));
+}
+
 /**
  * Add, subtract, multiply or divide (`operation` 0 to 3) with broadcasting. The output is `runCount`
  * runs of `length` floats; `runs` holds each one's byte offsets into a and b, which advance along
@@ -34,6 +57,11 @@ export function combineFloats(
     for (let run = 0; run < runCount; run++, output += bytes) {
       const aStart = a + load<u32>(runs + ((<usize>run) << 3));
       const bStart = b + load<u32>(runs + ((<usize>run) << 3), 4);
+      // The usual case, without the branches below.
+      if (operation === 0 && aMoves && bMoves) {
+        addRun(aStart, bStart, output, bytes);
+        continue;
+      }
       for (let at: usize = 0; at < bytes; at += 16) {
         const x = aMoves ? v128.load(aStart + at) : v128.load32_splat(aStart);
         const y = bMoves ? v128.load(bStart + at) : v128.load32_splat(bStart);
@@ -75,6 +103,20 @@ export function poolFloats(
         v128.store(output + at, maximum ? result : f32x4.div(result, divisor));
       }
       window = end;
+    }
+  }
+}
+
+/** The mean along the middle axis of `[outer, extent, inner]`, summed in float64 as the plain rule sums it. */
+export function meanFloats(input: usize, output: usize, outer: i32, extent: i32, inner: i32): void {
+  const lineBytes = (<usize>inner) << 2;
+  const count = f64x2.splat(<f64>extent);
+  for (; outer > 0; outer--, input += extent * lineBytes, output += lineBytes) {
+    for (let at: usize = 0; at < lineBytes; at += 8) {
+      let sums = f64x2.splat(0);
+      for (let i = 0, from = input + at; i < extent; i++, from += lineBytes)
+        sums = f64x2.add(sums, f64x2.promote_low_f32x4(v128.load64_zero(from)));
+      v128.store64_lane(output + at, f32x4.demote_f64x2_zero(f64x2.div(sums, count)), 0);
     }
   }
 }

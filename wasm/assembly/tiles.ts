@@ -19,6 +19,8 @@ export class Product {
   weights: usize;
   /** Room for eight bytes for each step of a row. */
   list: usize;
+  /** Where the kernel before has listed a lone row's steps: the list's end, and from byte 8 on the list. 0 if it has not. */
+  listed: usize;
 }
 
 /**
@@ -134,19 +136,21 @@ export function sumTiles<T>(
   }
 }
 
-/** Lists a row's steps that are not zero, each with the offset of its weights, and returns the list's end. */
+/** Adds a step to a list, with the offset of its weights, unless it is zero. Returns the list's end. */
+export function listStep(end: usize, step: u32, offset: usize): usize {
+  store<u32>(end, step);
+  store<u32>(end, offset, 4);
+  return end + ((<usize>(step !== 0)) << 3);
+}
+
 function listSteps(p: Product, row: i32): usize {
   const start = p.input + load<u32>(p.rows + (row << 2));
   let end = p.list;
   let offset: u32 = 0;
   for (let segment = 0; segment < p.segmentCount; segment++) {
     let input = start + load<u32>(p.segments + (segment << 2));
-    for (const last = input + (p.steps << 2); input < last; input += 4, offset += 32) {
-      const step = load<u32>(input);
-      store<u32>(end, step);
-      store<u32>(end, offset, 4);
-      end += (<usize>(step !== 0)) << 3;
-    }
+    for (const last = input + (p.steps << 2); input < last; input += 4, offset += 32)
+      end = inline.always(listStep(end, load<u32>(input), offset));
   }
   return end;
 }
@@ -156,11 +160,15 @@ function listSteps(p: Product, row: i32): usize {
  * those of zero inputs are skipped: pixels and ReLU outputs often are. It sums in the tiles' order, so
  * a result never depends on its batch. Returns the steps that it took.
  */
-function multiplyRow<T>(p: Product, f: Finish, row: i32): i32 {
+function multiplyRow<T>(p: Product, f: Finish, row: i32, listed: usize): i32 {
   const panelBytes = panelBytesOf<T>(p);
   const lastPanel = p.weights + ((f.channels - 1) >> 3) * panelBytes;
-  const list = p.list;
-  const end = listSteps(p, row);
+  let list = listed ? listed + 8 : p.list;
+  let end = listed ? <usize>load<u32>(listed) : listSteps(p, row);
+  // A list that came with the input covers all of it, and this product may be of a part.
+  const skipped = listed ? (<usize>load<u32>(p.segments)) << 3 : 0;
+  while (list !== end && load<u32>(list, 4) < skipped) list += 8;
+  while (end !== list && load<u32>(end - 4) >= skipped + panelBytes) end -= 8;
   let sums = f.sums;
   for (let w0 = p.weights; w0 <= lastPanel; w0 += 4 * panelBytes, sums += 128) {
     const w1 = min(w0 + panelBytes, lastPanel);
@@ -176,7 +184,7 @@ function multiplyRow<T>(p: Product, f: Finish, row: i32): i32 {
     let b3 = a0;
     for (let entry = list; entry !== end; entry += 8) {
       const x = v128.load32_splat(entry);
-      const offset = <usize>load<u32>(entry, 4);
+      const offset = <usize>load<u32>(entry, 4) - skipped;
       a0 = accumulate<T>(a0, x, v128.load(w0 + offset));
       b0 = accumulate<T>(b0, x, v128.load(w0 + offset, 16));
       a1 = accumulate<T>(a1, x, v128.load(w1 + offset));
@@ -220,6 +228,7 @@ export function multiply<T>(p: Product, f: Finish, rowCount: i32): i32 {
   const tiled = (rowCount & 3) === 3 ? rowCount : rowCount & ~3;
   if (tiled > 0) multiplyStrips<T>(p, f, tiled);
   let steps = 0;
-  for (let row = tiled; row < rowCount; row++) steps += multiplyRow<T>(p, f, row);
+  for (let row = tiled; row < rowCount; row++)
+    steps += multiplyRow<T>(p, f, row, rowCount === 1 ? p.listed : 0);
   return steps;
 }

@@ -39,7 +39,7 @@ export class RowBounds {
     this.#place = place;
     this.#knowsLive = false;
     this.#knowsErrors = false;
-    this.work += 2 * COST.call;
+    this.work += COST.proof;
   }
 
   /** A bound from the measured lengths alone. */

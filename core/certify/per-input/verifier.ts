@@ -24,6 +24,7 @@ const ZERO = -1;
 export class Verifier implements Check, ScoreErrors {
   readonly guarantee = 'proved';
   readonly program: Program;
+  ofEveryLead = Number.POSITIVE_INFINITY;
   readonly #decider: Decider;
   readonly #tables: Tables;
   readonly #row: RowBounds;
@@ -31,8 +32,6 @@ export class Verifier implements Check, ScoreErrors {
   readonly #scoreError: Form;
   readonly #magnitude: Form;
   readonly #single: boolean;
-  /** A bound for every rival of the row's class. */
-  #everyRival = Number.POSITIVE_INFINITY;
 
   constructor(certificate: PerInputCertificate, decider: Decider, rung: Model) {
     this.#decider = decider;
@@ -65,7 +64,7 @@ export class Verifier implements Check, ScoreErrors {
 
   ofDifference(high: number, low: number, enough: number): number {
     const { sign, outcome } = this.#decider;
-    const shared = (sign > 0 ? high : low) === outcome.class ? this.#everyRival : Number.POSITIVE_INFINITY;
+    const shared = (sign > 0 ? high : low) === outcome.class ? this.ofEveryLead : Number.POSITIVE_INFINITY;
     return shared < enough ? shared : Math.min(shared, this.#leastBound(high, low, enough));
   }
 
@@ -78,7 +77,7 @@ export class Verifier implements Check, ScoreErrors {
   #moveTo(place: number): boolean {
     this.#row.moveTo(place);
     if (!(this.#row.evaluate(this.#magnitude) < LARGEST_MAGNITUDE)) return false;
-    this.#everyRival = this.#sharedBound();
+    this.ofEveryLead = this.#sharedBound();
     return true;
   }
 

@@ -16,13 +16,13 @@ import {
   promiseSchema,
   type RatePromise,
 } from '../../certify/statistical/promise.ts';
-import { fitThresholds, type HeldOutResults } from '../../certify/statistical/threshold.ts';
+import { fitThresholds } from '../../certify/statistical/threshold.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
-import { MAX_MEASURED_ROWS, type Measurement, measureModel } from '../job/measure.ts';
+import { MAX_MEASURED_ROWS, type Measurement, measureModel, resultsOf } from '../job/measure.ts';
 import type { Recipe } from '../recipe.ts';
 import { percent } from '../report/percent.ts';
 import type { Sources } from '../version.ts';
@@ -43,13 +43,11 @@ const fitStatistical: Task<FitParams, Certificate> = {
   kind: 'certify.statistical',
   shard: 'bound',
   async step({ float, rungs, promise, index }, { store }) {
-    const resultsOf = async (measurement: Ref<Measurement>): Promise<HeldOutResults> => {
-      const { classes, outcomes, leads: margins } = await store.load(measurement);
-      return { classes, outcomes, margins };
-    };
     const loaded = [];
-    for (const { outcomes, bits } of rungs) loaded.push({ ...(await resultsOf(outcomes)), bits });
-    return { result: { statistical: fitThresholds(await resultsOf(float), loaded, promise)[index] } };
+    for (const { outcomes, bits } of rungs) loaded.push({ ...resultsOf(await store.load(outcomes)), bits });
+    return {
+      result: { statistical: fitThresholds(resultsOf(await store.load(float)), loaded, promise)[index] },
+    };
   },
 };
 

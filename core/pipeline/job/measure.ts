@@ -1,4 +1,5 @@
 import type { Certificate } from '../../certify/certificate.ts';
+import type { HeldOutResults } from '../../certify/statistical/threshold.ts';
 import { Scorer } from '../../classify/scorer.ts';
 import { chunksBetween, labelOf } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
@@ -11,6 +12,8 @@ import type { Task } from '../../tasks/task.ts';
 /** A measurement keeps a few bytes for each row, so it stops at this many. */
 export const MAX_MEASURED_ROWS = 100_000;
 const MARGIN_SAMPLES = 200;
+/** One row in this many is also run alone, and stands for the others. */
+const LONE_STRIDE = 8;
 
 /** How one model did on each row of a dataset. */
 export interface Measurement {
@@ -23,13 +26,20 @@ export interface Measurement {
   /** Rows whose class is their label. */
   readonly correct: number;
   readonly margins: readonly (readonly [margin: number, bound: number])[];
-  /** The work of all rows by the cost model, checks included. */
+  /** The work of all rows by the cost model, checks included: in full batches, and sent one at a time. */
   readonly work: number;
+  /** Release 0.1.0 did not count it. */
+  readonly loneWork?: number;
 }
 
 /** Whether two models gave a row the same outcome. */
 export function agreeAt(a: Measurement, b: Measurement, row: number): boolean {
   return (a.outcomes ?? a.classes)[row] === (b.outcomes ?? b.classes)[row];
+}
+
+/** What a statistical threshold is fitted on. */
+export function resultsOf({ classes, outcomes, leads }: Measurement): HeldOutResults {
+  return { classes, outcomes, margins: leads };
 }
 
 interface Params {
@@ -60,13 +70,19 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
       leads = new Float32Array(data.count),
       row: first = 0,
     } = state ?? {};
-    let { correct = 0, work = 0 } = state ?? {};
+    let { correct = 0, work = 0, loneWork = work } = state ?? {};
+    const batches = program.capacity > 1;
     const margins = [...(state?.margins ?? [])];
     const sampleStride = Math.ceil(data.count / MARGIN_SAMPLES);
 
     const end = Math.min(data.count, first + Math.ceil(budget / program.cost));
     for await (const { rows, start } of chunksBetween(store, data, first, end)) {
       const { values, count } = rows;
+      for (let row = 0; batches && row < count; row++) {
+        if ((start + row) % LONE_STRIDE > 0) continue;
+        program.run(values.subarray(row * data.width), 1);
+        loneWork += Math.round(program.loneCost) * Math.min(LONE_STRIDE, data.count - start - row);
+      }
       for (let row = 0; row < count; row++) {
         const place = row % program.capacity;
         if (place === 0)
@@ -78,7 +94,9 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
         if (outcomes) outcomes[start + row] = outcomeKey(outcome);
         proved[start + row] = Number(scorer.vouches(values, row));
         leads[start + row] = decider.leastMargin();
-        work += Math.round(program.cost + scorer.work - before);
+        const checking = Math.round(scorer.work - before);
+        work += checking + (batches ? program.cost : Math.round(program.loneCost));
+        loneWork += checking + (batches ? 0 : Math.round(program.loneCost));
         if (labelOf(rows, row) === top) correct++;
         const sample =
           certificate && (start + row) % sampleStride === 0 ? scorer.hardest(values, row) : undefined;
@@ -86,7 +104,7 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
           margins.push([Number(sample[0].toPrecision(4)), Number(sample[1].toPrecision(4))]);
       }
     }
-    const result = { classes, outcomes, proved, leads, correct, margins, work };
+    const result = { classes, outcomes, proved, leads, correct, margins, work, loneWork };
     return end < data.count
       ? { checkpoint: { ...result, row: end }, progress: { fraction: end / data.count } }
       : { result };

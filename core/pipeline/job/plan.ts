@@ -20,6 +20,9 @@ import { MAX_MEASURED_ROWS, measureModel } from './measure.ts';
 import { type Admit, type Order, readOrder } from './order.ts';
 import { planAroundMethod } from './sequence-rung.ts';
 
+/** Enough to tell what a row costs. */
+const PRICED_ROWS = 32;
+
 export interface PlannedJob {
   /** The last one's result is the `Version`. */
   readonly tasks: TaskSpec[];
@@ -56,15 +59,21 @@ export async function planJob(sources: Sources, store: Store, admit?: Admit): Pr
     label: string,
     model: Ref<Model>,
     certificate?: PlannedRung['certificate'],
-  ): Measured & Pick<PlannedRung, 'typical'> => {
-    const on = (data?: Dataset): Measured['reported'] =>
+  ): Measured & Pick<PlannedRung, 'typical' | 'unchecked'> => {
+    const on = (data?: Dataset, checks = true): Measured['reported'] =>
       data &&
       plan.add(
         measureModel,
-        { model, certificate, data, decision },
+        { model, certificate: checks ? certificate : undefined, data, decision },
         { label: `Measure ${label}`, work: data.count * rowWork },
       );
-    return { reported: on(reported), tuning: on(tuning), typical: certificate && on(typical) };
+    const few = certificate && !heldOut && reported ? sliceDataset(reported, 0, PRICED_ROWS) : undefined;
+    return {
+      reported: on(reported),
+      tuning: on(tuning),
+      typical: certificate && on(typical),
+      unchecked: on(few, false),
+    };
   };
   const finish = (job: RungJob, model: Ref<Model>, certificate?: PlannedRung['certificate']): PlannedRung => {
     const { weightBits, activationBits } = job;
@@ -91,7 +100,7 @@ export async function planJob(sources: Sources, store: Store, admit?: Admit): Pr
       ...prove(job, planMethod(plan, order, job), scope),
       foreign: true,
     })),
-  ].map(({ tuning, typical, ...member }): PlannedMember => member);
+  ].map(({ tuning, typical, unchecked, ...member }): PlannedMember => member);
 
   const params = {
     base: await store.save({ sources, recipe, signature: order.model.signature, reference }),

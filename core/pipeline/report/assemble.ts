@@ -20,6 +20,7 @@ import {
 } from './candidate.ts';
 import { exportWarnings } from './export-warnings.ts';
 import { type Climb, cheapestLadder, climb, effectiveBits } from './ladder.ts';
+import { offerStatistical } from './offer.ts';
 import type { Report, RungReport } from './report.ts';
 
 interface AssembleParams {
@@ -51,6 +52,10 @@ function explanationOf(rungs: readonly RungReport[], params: AssembleParams, unc
     : 'Float alone is fastest: a rung and its proof would cost more than they save. Set "ladder" to serve from rungs anyway.';
 }
 
+function auditOf(rungs: readonly Candidate[]): number | undefined {
+  return rungs[0]?.bounds.statistical?.audit;
+}
+
 function chooseServing(
   all: Candidate[],
   { chooses }: AssembleParams,
@@ -58,18 +63,20 @@ function chooseServing(
   float?: Measurement,
 ): Candidate[] {
   if (unchecked) return all.slice(0, 1);
-  if (!chooses) return all.filter(({ certificate }) => certificate);
+  if (!chooses) return all.filter(({ certificate, isFutile }) => certificate && !isFutile);
   if (!float) return [];
   const chosen = cheapestLadder(
     all.flatMap(({ tuning }) => tuning ?? []),
     float,
+    auditOf(all),
   );
   return all.filter((_, index) => chosen[index]);
 }
 
 function climbOf(serving: Candidate[], float: Measurement, policy: Policy): Climb {
   const measured = serving.flatMap(({ reported }) => reported ?? []);
-  if (policy !== 'unchecked') return climb(measured, float, policy === 'skipping' ? serving : undefined);
+  const skipping = policy === 'skipping' ? serving : undefined;
+  if (policy !== 'unchecked') return climb(measured, float, { skipping, audit: auditOf(serving) });
   return climb(
     measured.map((rung) => ({ ...rung, proved: rung.proved.map(() => 1) })),
     float,
@@ -114,6 +121,8 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       answered: ladder && (ladder.answered[serving.indexOf(candidate)] ?? 0),
     }));
     const keptReports = reports.filter((_, index) => kept.includes(all[index]));
+    const offers = serving.length === 0 && base.recipe.certificate !== 'statistical';
+    const offer = offers && float ? offerStatistical(all, float, measuredOn) : undefined;
     const ensemble = params.members && (await assembleEnsemble(store, params.members, float));
     const methodWarnings = kept.flatMap(({ finished }) => (finished.findings.warnings ?? []) as string[]);
     const productBits = serving.map(({ finished }) => finished.productBits);
@@ -136,7 +145,9 @@ export const assembleVersion: Task<AssembleParams, Version> = {
         ],
         effectiveBits: ladder && effectiveBits(ladder, productBits),
         expectedSpeedup: ladder?.speedup,
-        explanation: explanationOf(reports, params, unchecked),
+        expectedSpeedupInBatches: ladder?.speedupInBatches,
+        statisticalOffer: offer?.figures,
+        explanation: [explanationOf(reports, params, unchecked), offer?.sentence ?? []].flat().join(' '),
       },
       ensemble: ensemble?.report,
       floatLayers: all[0].finished.floatLayers,

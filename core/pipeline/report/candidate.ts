@@ -17,6 +17,8 @@ export interface PlannedRung extends Measured {
   readonly certificate?: Ref<Certificate>;
   /** On the calibration rows, whether or not they choose the ladder. */
   readonly typical?: Ref<Measurement>;
+  /** On a few rows and without its certificate, for what it costs then. */
+  readonly unchecked?: Ref<Measurement>;
 }
 
 /** A rung that was made, before it is known whether the ladder uses it. */
@@ -26,6 +28,9 @@ export interface Candidate {
   readonly uncertified?: string;
   readonly reported?: Measurement;
   readonly tuning?: Measurement;
+  readonly unchecked?: Measurement;
+  /** Set when its proof reached none of the user's rows, and so is not kept. */
+  readonly isFutile: boolean;
   readonly bounds: Partial<RungReport>;
   readonly hurdles?: readonly number[];
 }
@@ -41,14 +46,23 @@ export async function candidateOf(
     ? await store.load(planned.certificate)
     : { uncertified };
   const reason = certificate.uncertified;
+  const { global, perInput } = certificate;
+  const load = async (ref?: Ref<Measurement>): Promise<Measurement | undefined> => ref && store.load(ref);
+  const [reported, typical] = [await load(planned.reported), await load(planned.typical)];
+  const provesSome = [reported, typical].some((measured) => measured?.proved.includes(1));
+  const isFutile = Boolean(perInput ?? global) && reported !== undefined && !provesSome;
+  // A global bound is small, and is exported for its own sake.
+  const rest = isFutile && global ? await store.save<Certificate>({ global }) : undefined;
   return {
     finished: await store.load(planned.finished),
-    certificate: reason ? undefined : planned.certificate,
+    certificate: reason || isFutile ? rest : planned.certificate,
     uncertified: reason,
-    reported: planned.reported && (await store.load(planned.reported)),
-    tuning: planned.tuning && (await store.load(planned.tuning)),
+    isFutile,
+    reported,
+    tuning: await load(planned.tuning),
+    unchecked: await load(planned.unchecked),
     bounds: kind.report?.(certificate, classes) ?? {},
-    hurdles: kind.hurdles?.(certificate, classes, planned.typical && (await store.load(planned.typical))),
+    hurdles: kind.hurdles?.(certificate, classes, typical),
   };
 }
 
@@ -69,7 +83,7 @@ export function rungReport(
   if (!reported || !float) return facts;
   const alone = climb([reported], float);
   const proves = !candidate.bounds.statistical;
-  const hopeless = proves && candidate.certificate && alone.answered[0] === 0;
+  const hopeless = proves && (candidate.isFutile || candidate.certificate) && alone.answered[0] === 0;
   return {
     ...facts,
     agreement: shareOf(reported.classes.filter((_, row) => agreeAt(reported, float, row)).length, reported),

@@ -1,24 +1,34 @@
 import type { Tier } from '../../classify/refine.ts';
 import { likeliestRung } from '../../classify/skipping.ts';
+import { COST } from '../../runtime/cost.ts';
 import type { Measurement } from '../job/measure.ts';
 
 /** Below this the cost model cannot tell a gain from noise, and float is simpler. */
 const LEAST_GAIN = 1.02;
+/** And above this it cannot tell a loss. */
+const LEAST_SPEED = 0.98;
 
 /** What a ladder does on the measured rows. */
 export interface Climb {
   /** For each rung and then for float: the share of rows that reach it, and that it answers. */
   readonly reached: readonly number[];
   readonly answered: readonly number[];
-  /** Float's work over the ladder's. */
+  /** Float's work over the ladder's, for rows that come one at a time, and in full batches. */
   readonly speedup: number;
+  readonly speedupInBatches: number;
 }
 
-/** With `skipping`, the rungs' hurdles, a row that fails passes over the rungs that it would likely fail too. */
+export interface Climbing {
+  /** The rungs' hurdles, when a row that fails passes over the rungs that it would likely fail too. */
+  readonly skipping?: readonly Pick<Tier, 'hurdles'>[];
+  /** The share of the rungs' answers that float checks. */
+  readonly audit?: number;
+}
+
 export function climb(
   rungs: readonly Measurement[],
   float: Measurement,
-  skipping?: readonly Pick<Tier, 'hurdles'>[],
+  { skipping, audit = 0 }: Climbing = {},
 ): Climb {
   const rows = float.classes.length;
   const [counts, visits] = [0, 1].map(() => Array<number>(rungs.length + 1).fill(0));
@@ -33,19 +43,33 @@ export function climb(
     counts[tier]++;
   }
   const reached = visits.map((count) => count / rows);
-  const work = [...rungs, float].reduce((sum, tier, index) => sum + reached[index] * tier.work, 0);
-  return { reached, answered: counts.map((count) => count / rows), speedup: float.work / work };
+  const answered = counts.map((count) => count / rows);
+  const audited = audit * (1 - answered[rungs.length]);
+  const total = (workOf: (tier: Measurement) => number): number =>
+    [...rungs, float].reduce((sum, tier, index) => sum + reached[index] * workOf(tier), 0);
+  const alone = (tier: Measurement): number => tier.loneWork ?? tier.work;
+  // An audited row goes to float alone, however it came.
+  const floatRequests = alone(float) + rows * COST.request;
+  return {
+    reached,
+    answered,
+    speedup: floatRequests / (total(alone) + rows * COST.request + audited * floatRequests),
+    speedupInBatches: float.work / (total((tier) => tier.work) + audited * floatRequests),
+  };
+}
+
+/** A version cannot know how its rows will come, so a ladder may lose in neither way, and must gain on the whole. */
+function gainOf({ speedup, speedupInBatches }: Climb): number {
+  return Math.min(speedup, speedupInBatches) < LEAST_SPEED ? 0 : Math.sqrt(speedup * speedupInBatches);
 }
 
 /** Which of the rungs make the ladder of least expected cost; none when float alone is fastest. */
-export function cheapestLadder(rungs: readonly Measurement[], float: Measurement): boolean[] {
-  let best = { subset: 0, speedup: LEAST_GAIN };
+export function cheapestLadder(rungs: readonly Measurement[], float: Measurement, audit?: number): boolean[] {
+  let best = { subset: 0, gain: LEAST_GAIN };
   for (let subset = 1; subset < 2 ** rungs.length; subset++) {
-    const { speedup } = climb(
-      rungs.filter((_, index) => subset & (1 << index)),
-      float,
-    );
-    if (speedup > best.speedup) best = { subset, speedup };
+    const chosen = rungs.filter((_, index) => subset & (1 << index));
+    const gain = gainOf(climb(chosen, float, { audit }));
+    if (gain > best.gain) best = { subset, gain };
   }
   return rungs.map((_, index) => Boolean(best.subset & (1 << index)));
 }

@@ -79,6 +79,14 @@ export interface LayerReport {
   readonly weightError: number;
 }
 
+export interface StatisticalOffer {
+  /** The rungs that would be tried before float, and the share of the measured rows that they would answer. */
+  readonly rungs: readonly string[];
+  readonly answered: number;
+  /** The audit included. */
+  readonly expectedSpeedup: number;
+}
+
 export interface Report {
   readonly method: string;
   readonly classes: number;
@@ -91,8 +99,11 @@ export interface Report {
     /** The precisions tried, in order. */
     readonly order: readonly string[];
     readonly effectiveBits?: number;
-    /** Float's cost over the ladder's, by the cost model. */
+    /** Float's cost over the ladder's by the cost model, on a processor with no byte dot product, a row at a time. */
     readonly expectedSpeedup?: number;
+    readonly expectedSpeedupInBatches?: number;
+    /** What `certificate: "statistical"` would make of the same rungs, when no proof serves and it would gain. */
+    readonly statisticalOffer?: StatisticalOffer;
     readonly explanation: string;
   };
   readonly ensemble?: EnsembleReport;

@@ -80,19 +80,23 @@ export function lowerNormalization(compiler: Compiler, node: Node): boolean {
   const [output] = node.outputs;
   const affine = node.op === 'BatchNormalization' && affineOf(node, graph, shapeOf(graph, output).length);
   if (!affine) return false;
-  const input = { ...values.floats(affine.input), shape: shapeOf(graph, output) };
-  const [factor, offset] = [affine.factor, affine.offset].map(
-    (data): Operand => ({
-      slot: assembler.constant(Float32Array.from(data)),
-      shape: affine.shape,
-      layout: 'row-major',
-    }),
+  const shape = shapeOf(graph, output);
+  const input = values.floats(affine.input, 'channels-last').slot;
+  const result = values.fresh(output, 'channels-last');
+  // Several positions make a line, so that few channels still fill the vectors.
+  const width = shape[1] * greatestCommonDivisor(sizeOf(shape) / shape[1], 16);
+  const lines = sizeOf(shape) / width;
+  const [factors, offsets] = [affine.factor, affine.offset].map((data) =>
+    assembler.arena.upload(new Float32Array(width).map((_, i) => data[i % data.length])),
   );
-  const scaled = emitCombination(compiler, 'Mul', input, factor, output, input.layout);
-  compiler.define(
-    output,
-    emitCombination(compiler, 'Add', { ...input, ...scaled }, offset, output, input.layout),
-  );
+  const { scaleAndShift } = assembler.arena.kernels;
+  assembler.emit({
+    uses: [input, result.slot],
+    cost: lines * (COST.run + width * COST.vector),
+    bind: () => (rows) =>
+      scaleAndShift(input.address, factors, offsets, result.slot.address, rows * lines, width),
+  });
+  compiler.define(output, result);
   return true;
 }
 

@@ -20,7 +20,7 @@ export function lowerFallback(compiler: Compiler, node: Node): boolean {
 
   assembler.emit({
     uses: [...inputs.filter((slot) => slot !== undefined), ...outputs],
-    cost: elements * COST.scalar,
+    cost: COST.plainRule + 2 * elements * COST.scalar,
     bind() {
       const rowCalls = Array.from({ length: assembler.capacity }, (_, row) => ({
         ...call,

@@ -23,6 +23,11 @@ export function walkOf({ geometry, from, to }: Pass, elementBytes: number): Walk
   };
 }
 
+/** Whether a product's steps are a run of its input's own, and whatever wrote those can list them. */
+export function readsStepList({ layer, geometry, input, from }: Pass): boolean {
+  return layer.kind === 'dense' && geometry.outputs === 1 && from % 2 === 0 && input.stepList !== undefined;
+}
+
 /** How many taps in a row are always neighbours in memory, and so make one long segment. */
 function adjacentTaps(taps: Int32Array): number {
   let run = 1;

@@ -2,7 +2,7 @@ import { PRODUCT } from '#kernels/inference';
 import type { Assembler, Slot, Step } from '../assembler.ts';
 import { rowTable } from './geometry.ts';
 import { loneStepCost } from './layer-cost.ts';
-import { type Operand, packPanels, walkOf } from './pack.ts';
+import { type Operand, packPanels, readsStepList, walkOf } from './pack.ts';
 import { finisherOf, type Pass } from './pass.ts';
 
 type ProductKernel = (product: number, finish: number, rows: number) => unknown;
@@ -64,6 +64,8 @@ export function emitGroups(assembler: Assembler, pass: Pass, multiplier: Multipl
       (_, segment) => (geometry.taps[segment * joined] * geometry.inputChannels + from) * elementBytes,
     ),
   );
+  const listed = readsStepList(pass) ? input.stepList : undefined;
+  if (listed) listed.isRead = true;
   const list = assembler.scratch(8 * segmentCount * steps);
 
   for (let group = 0; group < layer.groups; group++) {
@@ -74,7 +76,7 @@ export function emitGroups(assembler: Assembler, pass: Pass, multiplier: Multipl
     const finisher = finisherOf(assembler, pass, first, channels);
     const product = arena.allocate(4 * PRODUCT.length);
     assembler.emit({
-      uses: [input, list, ...finisher.uses],
+      uses: [input, list, ...(listed ? [listed.slot] : []), ...finisher.uses],
       bind() {
         const start = input.address + group * layer.weight.shape[1] * elementBytes;
         arena.write(product, PRODUCT, {
@@ -85,6 +87,7 @@ export function emitGroups(assembler: Assembler, pass: Pass, multiplier: Multipl
           steps,
           weights,
           list: list.address,
+          listed: listed?.slot.address ?? 0,
         });
         return multiplier.stepOf(product, finisher.bind());
       },

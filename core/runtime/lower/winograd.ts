@@ -89,6 +89,7 @@ export function emitWinograd(assembler: Assembler, pass: Pass): void {
         steps,
         weights,
         list: 0,
+        listed: 0,
       });
       return patchStep(arena.kernels, winograd, product, finisher.bind(), patches);
     },
