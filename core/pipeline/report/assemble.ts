@@ -59,11 +59,13 @@ function auditOf(rungs: readonly Candidate[]): number | undefined {
 function chooseServing(
   all: Candidate[],
   { chooses }: AssembleParams,
-  unchecked: boolean,
+  policy: Policy,
   float?: Measurement,
 ): Candidate[] {
-  if (unchecked) return all.slice(0, 1);
-  if (!chooses) return all.filter(({ certificate, isFutile }) => certificate && !isFutile);
+  if (policy === 'unchecked') return all.slice(0, 1);
+  // Where rows skip, a rung that proves nothing still tells them which one to try.
+  if (!chooses)
+    return all.filter(({ certificate, isFutile }) => certificate && (!isFutile || policy === 'skipping'));
   if (!float) return [];
   const chosen = cheapestLadder(
     all.flatMap(({ tuning }) => tuning ?? []),
@@ -107,7 +109,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
     const serving = chooseServing(
       all,
       params,
-      unchecked,
+      policy,
       params.float.tuning && (await store.load(params.float.tuning)),
     );
     // The lowest rung is always kept, for the export.
