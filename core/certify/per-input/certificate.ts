@@ -1,7 +1,7 @@
 /*
  * The error of a margin is Σ (g·e + h·r): e is what a layer's quantized weights add, r is what a
  * grid adds, and g and h are the margin's sensitivities there, known up to intervals.
- * docs/guarantee.md derives what is stored here.
+ * docs/per-input-bound.md derives what is stored here.
  */
 
 /**
