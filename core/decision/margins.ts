@@ -7,8 +7,8 @@ import type { Link, Rule, Scoring } from './rule.ts';
  * return a loose bound as long as that is below `enough`, and otherwise returns its tightest.
  */
 export interface ScoreErrors {
-  /** The most by which the lead of the outcome's class over any rival is overstated, if that is known already. */
-  readonly ofEveryLead?: number;
+  /** The most by which the margin of the outcome's class over any rival is overstated, if that is known already. */
+  readonly ofEveryMargin?: number;
   /** The most by which `logits[high] − logits[low]` is overstated. */
   ofDifference(high: number, low: number, enough: number): number;
   /** The most by which `sign · logits[index]` is overstated. */
@@ -134,7 +134,7 @@ export class Margins {
   }
 
   /** Most rows end here, without a word to the certificate about any one rival. */
-  #leadsAllBy(top: number, limit: number): boolean {
+  #beatsAllBy(top: number, limit: number): boolean {
     const logits = this.#logits;
     const sign = this.#sign;
     for (let rival = 0; rival < logits.length; rival++) {
@@ -145,8 +145,8 @@ export class Margins {
   }
 
   #beatsAll(top: number, except: number): boolean {
-    const { ofEveryLead = Number.POSITIVE_INFINITY } = this.#errors;
-    if (this.#lazy && !this.#saturates && this.#leadsAllBy(top, this.#decisive + ofEveryLead)) return true;
+    const { ofEveryMargin = Number.POSITIVE_INFINITY } = this.#errors;
+    if (this.#lazy && !this.#saturates && this.#beatsAllBy(top, this.#decisive + ofEveryMargin)) return true;
     for (let rival = 0; rival < this.#logits.length; rival++) {
       if (rival !== top && rival !== except && !this.#beats(top, rival)) return false;
     }

@@ -6,7 +6,7 @@ import { norm } from '../../tensor/norm.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import type { Pairing } from '../pairing.ts';
 import { gamma, ROUNDOFF, UNDERFLOW } from '../rounding.ts';
-import { combined, distanceAt, errorAt, type Form, ONE, type Site, unit } from './certificate.ts';
+import { combined, distanceAt, errorAt, type LinearBound, ONE, type Site, unit } from './certificate.ts';
 import { type AnalysedLayer, analyseLayer, type NormBounds } from './layer-bounds.ts';
 import { overlap, unsignedGain } from './norms.ts';
 
@@ -24,9 +24,9 @@ export interface Analysis {
   readonly sites: readonly Site[];
   readonly layers: readonly AnalysedLayer[];
   /** For each value not made by a layer, a bound on the length of the rounding error made there. */
-  readonly slack: ReadonlyMap<string, Form>;
-  readonly errors: ReadonlyMap<string, Form>;
-  readonly magnitude: Form;
+  readonly slack: ReadonlyMap<string, LinearBound>;
+  readonly errors: ReadonlyMap<string, LinearBound>;
+  readonly magnitude: LinearBound;
 }
 
 /**
@@ -58,7 +58,7 @@ export function analyse(pairing: Pairing, statistics?: Statistics): Analysis {
   const { graph, stages, grids } = pairing;
   const { values, behind } = sitesOf(pairing);
   const formLength = 1 + 2 * values.length;
-  const sum = (...terms: (readonly [number, Form])[]): Form => combined(formLength, ...terms);
+  const sum = (...terms: (readonly [number, LinearBound])[]): LinearBound => combined(formLength, ...terms);
   const one = unit(formLength, ONE);
 
   const sites = values.map((value): Site => {
@@ -81,10 +81,10 @@ export function analyse(pairing: Pairing, statistics?: Statistics): Analysis {
   });
 
   const lengths = new Map<string, NormBounds>();
-  const slack = new Map<string, Form>();
+  const slack = new Map<string, LinearBound>();
   const layers: AnalysedLayer[] = [];
   const lengthsOf = (value: string): NormBounds => required(lengths.get(value), `lengths of ${value}`);
-  const record = (value: string, made: NormBounds, rounding?: Form): void => {
+  const record = (value: string, made: NormBounds, rounding?: LinearBound): void => {
     const site = values.indexOf(value);
     let { size, error } = made;
     let local = rounding ?? sum();

@@ -8,7 +8,7 @@
  * A bound, as non-negative coefficients of what a run measures: 1, then for each site the length of
  * its rounding errors r and the length of v, its distance from its centre.
  */
-export type Form = Float64Array;
+export type LinearBound = Float64Array;
 
 export interface Float32Intervals {
   readonly lower: Float32Array;
@@ -31,10 +31,10 @@ export interface LayerBounds {
   readonly floor: number;
   /** An output's error is at most `size · uncertainty + leeway`. */
   readonly sizes: Float32Array;
-  readonly uncertainty: Form;
+  readonly uncertainty: LinearBound;
   readonly leeway: number;
   /** Its float32 rounding, in both models, is at most `size · rounding`. */
-  readonly rounding: Form;
+  readonly rounding: LinearBound;
   /** The lengths of the rows of ΔW · diag(spread). */
   readonly errorNorms: Float32Array;
   /** Bounds the spectral norm of that matrix once each row is divided by its length. */
@@ -46,9 +46,9 @@ export interface LayerBounds {
 /** The sensitivities of one score, or of the difference of two. They also serve its negative. */
 export interface Direction {
   /** The whole bound from the measured lengths alone. */
-  readonly quick: Form;
+  readonly quick: LinearBound;
   /** The part of the detailed bound that is not summed element by element: mostly float32 rounding. */
-  readonly rest: Form;
+  readonly rest: LinearBound;
   /** h, for each site that has a grid: how much the margin moves with each of its rounding errors. */
   readonly sites: readonly (Float32Intervals | null)[];
   readonly layers: readonly {
@@ -65,9 +65,9 @@ export interface PerInputCertificate {
   readonly sites: readonly Site[];
   readonly layers: readonly LayerBounds[];
   /** Bounds the length of the scores' error. */
-  readonly scoreError: Form;
+  readonly scoreError: LinearBound;
   /** Bounds the length of every value of the reference. */
-  readonly magnitude: Form;
+  readonly magnitude: LinearBound;
   /** One direction for each pair of classes, in `pairIndex` order; otherwise one for each score. */
   readonly paired: boolean;
   readonly directions: readonly Direction[];
@@ -79,14 +79,17 @@ export function pairIndex(low: number, high: number): number {
 }
 
 /** `Σ factor · form`. */
-export function combined(length: number, ...terms: (readonly [factor: number, form: Form])[]): Form {
+export function combined(
+  length: number,
+  ...terms: (readonly [factor: number, form: LinearBound])[]
+): LinearBound {
   const sum = new Float64Array(length);
   for (const [factor, form] of terms) for (let i = 0; i < length; i++) sum[i] += factor * form[i];
   return sum;
 }
 
 /** The form of one measurement. */
-export function unit(length: number, index: number): Form {
+export function unit(length: number, index: number): LinearBound {
   return new Float64Array(length).fill(1, index, index + 1);
 }
 

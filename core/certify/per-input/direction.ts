@@ -8,7 +8,7 @@ import {
   type Direction,
   distanceAt,
   errorAt,
-  type Form,
+  type LinearBound,
   ONE,
   roundedOutward,
   unit,
@@ -31,14 +31,14 @@ export function directionOf(
 ): Direction {
   const { formLength } = analysis;
   const at = (value: string): Sensitivity => required(sensitivities.get(value), `sensitivity of ${value}`);
-  const measured = (index: number): Form => unit(formLength, index);
-  const quick: [number, Form][] = [];
-  const both: [number, Form][] = [...analysis.slack].map(([value, slack]) => [
+  const measured = (index: number): LinearBound => unit(formLength, index);
+  const quick: [number, LinearBound][] = [];
+  const both: [number, LinearBound][] = [...analysis.slack].map(([value, slack]) => [
     norm(magnitudes(at(value))),
     slack,
   ]);
   // The detailed sums are signed and in float32, so their rounding is relative to their terms' magnitudes.
-  const summing: [number, Form][] = [];
+  const summing: [number, LinearBound][] = [];
 
   const sites = analysis.sites.map(({ value, centre }, site) => {
     if (!grids.has(value)) return null;

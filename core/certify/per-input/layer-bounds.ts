@@ -8,8 +8,8 @@ import { gamma, UNDERFLOW } from '../rounding.ts';
 import {
   combined,
   distanceAt,
-  type Form,
   type LayerBounds,
+  type LinearBound,
   ONE,
   roundedUp,
   type Site,
@@ -29,8 +29,8 @@ export interface AnalysedLayer extends LayerBounds {
 
 /** Bounds on the length of a value in the rung, and of its difference from the reference. */
 export interface NormBounds {
-  readonly size: Form;
-  readonly error: Form;
+  readonly size: LinearBound;
+  readonly error: LinearBound;
 }
 
 /** What one layer's quantized weights and rounding add, and the lengths that it passes on. */
@@ -41,7 +41,7 @@ export function analyseLayer(
   { input, site, sites, floor }: { input: NormBounds; site: number; sites: readonly Site[]; floor: number },
 ): { bounds: AnalysedLayer; made: NormBounds } {
   const formLength = input.size.length;
-  const sum = (...terms: (readonly [number, Form])[]): Form => combined(formLength, ...terms);
+  const sum = (...terms: (readonly [number, LinearBound])[]): LinearBound => combined(formLength, ...terms);
   const [one, distance] = [unit(formLength, ONE), unit(formLength, distanceAt(site))];
   const { map } = stage.terms[0];
   const { centre, spread } = sites[site];

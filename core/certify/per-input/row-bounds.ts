@@ -1,6 +1,6 @@
 import { COST } from '../../runtime/cost.ts';
 import { gamma, UNDERFLOW } from '../rounding.ts';
-import { distanceAt, errorAt, type Form, ONE } from './certificate.ts';
+import { distanceAt, errorAt, type LinearBound, ONE } from './certificate.ts';
 import type { Addresses, DirectionTables, SharedTables, Tables } from './tables.ts';
 
 /** A sum of squares can lose this much of its root to underflow. */
@@ -43,7 +43,7 @@ export class RowBounds {
   }
 
   /** A bound from the measured lengths alone. */
-  evaluate(form: Form): number {
+  evaluate(form: LinearBound): number {
     const measures = this.#measures;
     let sum = 0;
     for (let i = 0; i < form.length; i++) sum += form[i] * measures[i];

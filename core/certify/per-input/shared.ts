@@ -3,15 +3,15 @@ import {
   type Direction,
   errorAt,
   type Float32Intervals,
-  type Form,
+  type LinearBound,
   type PerInputCertificate,
   pairIndex,
 } from './certificate.ts';
 
 /** One bound for all of a class's rivals. Rounding errors count in `rest`, by their length alone. */
 export interface SharedBound {
-  readonly quick: Form;
-  readonly rest: Form;
+  readonly quick: LinearBound;
+  readonly rest: LinearBound;
   /**
    * For each layer, intervals that hold every rival's g, signed for the margin of this class over that
    * rival.
@@ -19,7 +19,7 @@ export interface SharedBound {
   readonly outputs: readonly Float32Intervals[];
 }
 
-function restWithSites({ rest, sites }: Direction): Form {
+function restWithSites({ rest, sites }: Direction): LinearBound {
   const form = rest.slice();
   for (const [site, h] of sites.entries()) {
     if (h) form[errorAt(site)] += norm(h.upper.map((upper, i) => Math.max(upper, -h.lower[i])));
@@ -38,7 +38,8 @@ export function sharedBounds(
 ): SharedBound[] {
   if (!paired || classes < 4) return [];
   const rests = directions.map(restWithSites);
-  const most = (forms: Form[]): Form => forms.reduce((a, b) => a.map((x, i) => Math.max(x, b[i])));
+  const most = (forms: LinearBound[]): LinearBound =>
+    forms.reduce((a, b) => a.map((x, i) => Math.max(x, b[i])));
   return Array.from({ length: classes }, (_, top) => {
     const rivals = [...Array(classes).keys()].filter((rival) => rival !== top);
     const pairs = rivals.map((rival) => pairIndex(Math.min(top, rival), Math.max(top, rival)));

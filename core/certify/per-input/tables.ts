@@ -6,7 +6,13 @@ import type { Probe } from '../../runtime/compiler.ts';
 import { arranged, placesOf } from '../../runtime/layout.ts';
 import { compile, type Program } from '../../runtime/program.ts';
 import { requantizer } from '../../runtime/values.ts';
-import type { Direction, Float32Intervals, Form, LayerBounds, PerInputCertificate } from './certificate.ts';
+import type {
+  Direction,
+  Float32Intervals,
+  LayerBounds,
+  LinearBound,
+  PerInputCertificate,
+} from './certificate.ts';
 import type { SharedBound } from './shared.ts';
 
 /** A watched value: row `place` of a batch starts at `address + place · 4 · width`. */
@@ -35,8 +41,8 @@ export interface LayerTables extends Located, Omit<LayerBounds, 'sizes' | 'error
 export type Addresses = { readonly [Side in keyof Float32Intervals]: number };
 
 export interface DirectionTables {
-  readonly quick: Form;
-  readonly rest: Form;
+  readonly quick: LinearBound;
+  readonly rest: LinearBound;
   readonly sites: readonly (Addresses | null)[];
   readonly layers: readonly {
     outputs: Addresses;

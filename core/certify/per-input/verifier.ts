@@ -3,7 +3,7 @@ import type { ScoreErrors } from '../../decision/margins.ts';
 import type { Model } from '../../graph/model.ts';
 import type { Program } from '../../runtime/program.ts';
 import type { Check, RowPlace } from '../check.ts';
-import { type Form, type PerInputCertificate, pairIndex } from './certificate.ts';
+import { type LinearBound, type PerInputCertificate, pairIndex } from './certificate.ts';
 import { RowBounds } from './row-bounds.ts';
 import { sharedBounds } from './shared.ts';
 import { type DirectionTables, loadTables, type Tables } from './tables.ts';
@@ -24,13 +24,13 @@ const ZERO = -1;
 export class Verifier implements Check, ScoreErrors {
   readonly guarantee = 'proved';
   readonly program: Program;
-  ofEveryLead = Number.POSITIVE_INFINITY;
+  ofEveryMargin = Number.POSITIVE_INFINITY;
   readonly #decider: Decider;
   readonly #tables: Tables;
   readonly #row: RowBounds;
   readonly #paired: boolean;
-  readonly #scoreError: Form;
-  readonly #magnitude: Form;
+  readonly #scoreError: LinearBound;
+  readonly #magnitude: LinearBound;
   readonly #single: boolean;
 
   constructor(certificate: PerInputCertificate, decider: Decider, rung: Model) {
@@ -64,7 +64,7 @@ export class Verifier implements Check, ScoreErrors {
 
   ofDifference(high: number, low: number, enough: number): number {
     const { sign, outcome } = this.#decider;
-    const shared = (sign > 0 ? high : low) === outcome.class ? this.ofEveryLead : Number.POSITIVE_INFINITY;
+    const shared = (sign > 0 ? high : low) === outcome.class ? this.ofEveryMargin : Number.POSITIVE_INFINITY;
     return shared < enough ? shared : Math.min(shared, this.#leastBound(high, low, enough));
   }
 
@@ -77,7 +77,7 @@ export class Verifier implements Check, ScoreErrors {
   #moveTo(place: number): boolean {
     this.#row.moveTo(place);
     if (!(this.#row.evaluate(this.#magnitude) < LARGEST_MAGNITUDE)) return false;
-    this.ofEveryLead = this.#sharedBound();
+    this.ofEveryMargin = this.#sharedBound();
     return true;
   }
 

@@ -64,5 +64,5 @@ export interface CertificateKind {
   plan(plan: Plan, order: CertificateOrder): readonly Ref<Certificate>[];
   report?(certificate: Certificate, classes: number): Partial<RungReport>;
   /** By class, the margin that a rung usually needs. `typical` is its measurement on the calibration rows. */
-  hurdles?(certificate: Certificate, classes: number, typical?: Measurement): number[] | undefined;
+  neededMargins?(certificate: Certificate, classes: number, typical?: Measurement): number[] | undefined;
 }

@@ -20,7 +20,7 @@ import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
 import { type AnyTask, STEP_WORK, type Task } from '../../tasks/task.ts';
 import type { Recipe } from '../recipe.ts';
-import { boundReport, hurdlesOf } from '../report/bound-report.ts';
+import { boundReport, neededMarginsOf } from '../report/bound-report.ts';
 import type { CertificateKind } from './kind.ts';
 
 const joinProofs: Task<{ perInput?: Ref<Certificate>; global: Ref<GlobalBound | Unprovable> }, Certificate> =
@@ -131,6 +131,6 @@ export function provingKind(settingsOf: (recipe: Recipe) => GlobalSettings | und
         ? []
         : jobs.map((job, i) => planProof(plan, settingsOf(recipe), job, models[i], scope)),
     report: boundReport,
-    hurdles: hurdlesOf,
+    neededMargins: neededMarginsOf,
   };
 }

@@ -167,6 +167,6 @@ export const statistical: CertificateKind = {
   holdOut: holdOutRows,
   plan: planStatistical,
   report: (certificate) => ({ statistical: certificate.statistical }),
-  hurdles: (certificate, classes) =>
+  neededMargins: (certificate, classes) =>
     certificate.statistical && Array<number>(classes).fill(certificate.statistical.threshold),
 };

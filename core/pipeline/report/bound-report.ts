@@ -55,7 +55,7 @@ export function boundReport({ global, unbounded }: Certificate, classes: number)
  * The margins that a rung usually needs. A global bound states them; where another certificate asks less,
  * they are the margin below which as many of the `typical` rows lie as went unproved.
  */
-export function hurdlesOf(
+export function neededMarginsOf(
   { global, perInput }: Certificate,
   classes: number,
   typical?: Measurement,

@@ -62,7 +62,7 @@ export async function candidateOf(
     tuning: await load(planned.tuning),
     unchecked: await load(planned.unchecked),
     bounds: kind.report?.(certificate, classes) ?? {},
-    hurdles: kind.hurdles?.(certificate, classes, typical),
+    hurdles: kind.neededMargins?.(certificate, classes, typical),
   };
 }
 
