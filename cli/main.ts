@@ -5,6 +5,7 @@ import manifest from '../package.json' with { type: 'json' };
 import { addClassify } from './commands/classify.ts';
 import { addEvaluate } from './commands/evaluate.ts';
 import { addInspect } from './commands/inspect.ts';
+import { addPublish } from './commands/publish.ts';
 import { addQuantize } from './commands/quantize.ts';
 import { addServe } from './commands/serve.ts';
 import { Interrupted } from './interrupt.ts';
@@ -26,7 +27,7 @@ Examples:
 
 Exit codes: 0 done, 1 refused or failed, 2 wrong usage, 3 worth trying again, 130 interrupted.`,
   );
-for (const add of [addQuantize, addClassify, addEvaluate, addInspect, addServe]) add(program);
+for (const add of [addQuantize, addPublish, addClassify, addEvaluate, addInspect, addServe]) add(program);
 
 /** Says what went wrong, and returns the exit code. */
 function report(error: unknown): number {

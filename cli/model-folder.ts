@@ -1,6 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SurequantError } from '../core/errors.ts';
+import { classesInConfig } from '../library/class-names.ts';
 import { openInput } from './files.ts';
 
 /** Where Hugging Face's exporters and its hub keep the float model. */
@@ -27,20 +28,5 @@ export async function classesBeside(model: string): Promise<string[] | undefined
     ...(folder.endsWith('onnx') ? [join(folder, '..', 'config.json')] : []),
   ].find(existsSync);
   if (path === undefined) return undefined;
-  const text = await (await openInput(path)).text();
-  let names: Record<string, unknown> | undefined;
-  try {
-    names = JSON.parse(text)?.id2label;
-  } catch (cause) {
-    throw new SurequantError('invalid_model', `${path} is not valid JSON; correct it, or give --classes.`, {
-      cause,
-    });
-  }
-  const classes = Object.keys(names ?? {}).map((_, index) => names?.[index]);
-  if (classes.every((name, index) => name === `LABEL_${index}`)) return undefined;
-  if (classes.every((name) => typeof name === 'string')) return classes;
-  throw new SurequantError(
-    'invalid_model',
-    `"id2label" in ${path} does not name each class from 0; correct it, or give --classes.`,
-  );
+  return classesInConfig(await (await openInput(path)).text(), path, 'give --classes');
 }

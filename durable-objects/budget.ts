@@ -9,6 +9,8 @@ export interface Destination {
   readonly name: string;
 }
 
+const dashed = (name: string): string => name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+
 /** The commands that do a job on the user's own machine and publish its result. Capitals stand for their files. */
 export function commandsFor(
   sources?: Sources,
@@ -17,7 +19,7 @@ export function commandsFor(
   const { model, externalData, members = [], ...parts } = sources ?? { calibration: true, recipe: true };
   const flags = [
     ...Object.entries(parts).flatMap(([part, sent]) =>
-      sent === undefined ? [] : `--${part} ${part.toUpperCase()}`,
+      sent === undefined ? [] : `--${dashed(part)} ${dashed(part).toUpperCase()}`,
     ),
     ...members.map(() => '--member MEMBER'),
   ];

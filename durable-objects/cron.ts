@@ -18,6 +18,7 @@ export function checkSchedule(schedule: string, code: ErrorCode): void {
     throw new SurequantError(
       code,
       `The schedule ${JSON.stringify(schedule)} is not a cron expression that ever comes due; give five fields, such as "0 3 * * *".`,
+      { field: code === 'invalid_recipe' ? 'recipe.schedule' : 'schedule' },
     );
   }
 }

@@ -11,7 +11,7 @@ export type Upload = Partial<Sources>;
 /** What the parts left out of a request are taken from. */
 export interface Inheritance {
   /** The current version's. */
-  readonly sources?: Ref<Sources>;
+  readonly sources?: Ref<Upload>;
   /** Sent since without starting a job, oldest first. */
   readonly staged: readonly Ref<Upload>[];
 }
@@ -22,6 +22,7 @@ function overlay(base: Upload, upload: Upload): Upload {
     ...base,
     ...(upload.model && { externalData: undefined }),
     ...((upload.evaluation ?? (!base.evaluation && upload.calibration)) && { labels: undefined }),
+    ...(upload.calibration && { calibrationLabels: undefined }),
     ...upload,
   };
 }
@@ -43,10 +44,12 @@ export async function inherit(
   const earlier = await Promise.all([...(sources ? [sources] : []), ...staged].map(load));
   const { model, ...rest } = [...earlier, upload].reduce(overlay, {});
   if (!model) {
-    throw new SurequantError(
-      'invalid_request',
-      'There is no version to take the model from; send an ONNX file as the part "model".',
-    );
+    const cause = sources
+      ? 'The current version was published as a bundle, which holds neither the uploaded model nor its data'
+      : 'There is no version to take the model from';
+    throw new SurequantError('invalid_request', `${cause}; send an ONNX file as the part "model".`, {
+      field: 'model',
+    });
   }
   return { model, ...Object.fromEntries(Object.entries(rest).filter(([, part]) => part !== undefined)) };
 }
@@ -54,7 +57,7 @@ export async function inherit(
 export function unknownPart(name: string): SurequantError {
   return new SurequantError(
     'invalid_request',
-    `The part ${JSON.stringify(name)} is unknown, and is not external data of a model sent with it; name the parts model, calibration, evaluation, labels, tokenizer, recipe or member.`,
+    `The part ${JSON.stringify(name)} is unknown, and is not external data of a model sent with it; name the parts model, calibration, calibrationLabels, evaluation, labels, tokenizer, recipe or member.`,
   );
 }
 

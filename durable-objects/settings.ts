@@ -31,3 +31,7 @@ export function parseSettings(variables: object): Settings {
   if (!parsed.success) throw new Error(`A setting is invalid.\n${z.prettifyError(parsed.error)}`);
   return parsed.data;
 }
+
+export function corsOriginsOf({ CORS_ORIGINS }: Settings): string[] {
+  return CORS_ORIGINS.split(/[\s,]+/).filter(Boolean);
+}

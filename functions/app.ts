@@ -1,7 +1,7 @@
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { SurequantError } from '../core/errors.ts';
-import type { Settings } from '../durable-objects/settings.ts';
+import { corsOriginsOf, type Settings } from '../durable-objects/settings.ts';
 import { authorize } from './http/access.ts';
 import { failureResponse } from './http/errors.ts';
 import type { Bindings, Route } from './http/route.ts';
@@ -32,9 +32,9 @@ async function managementApp(): Promise<App> {
 }
 
 /** The whole API, the same on every runtime. Each serves the console's files in its own way. */
-export function createApp({ CORS_ORIGINS }: Settings): App {
+export function createApp(settings: Settings): App {
   const app: App = new Hono({ strict: false });
-  const origins = CORS_ORIGINS.split(/[\s,]+/).filter(Boolean);
+  const origins = corsOriginsOf(settings);
   if (origins.length > 0) {
     const exposeHeaders = [
       'Server-Timing',

@@ -1,6 +1,7 @@
 import type {
   AnswerCount,
   AuditView,
+  DriftView,
   JobView,
   ModelSummary,
   ModelView,
@@ -13,8 +14,9 @@ import { SurequantError } from '../core/errors.ts';
 import type { RowDescription } from '../core/pipeline/describe-rows.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
+import { FILE_PARTS, type FilePart } from '../core/pipeline/version.ts';
 import { blobOf, type FileContent, isFileContent } from './files.ts';
-import type { Job, JobOptions } from './job.ts';
+import type { Job, JobOptions, RecipeInput } from './job.ts';
 import type { Row } from './quantized-model.ts';
 import { type ClientOptions, failure, Transport } from './transport.ts';
 
@@ -24,6 +26,10 @@ export interface VersionDescription extends RowDescription {
   readonly modelClasses?: readonly string[];
   readonly precisions: readonly string[];
   readonly recipe: Recipe;
+  /** As it was sent, without defaults. */
+  readonly writtenRecipe?: RecipeInput;
+  /** The bytes of each file that a later job can inherit. */
+  readonly files: Readonly<Partial<Record<FilePart, number>>>;
 }
 
 /** Left out, it is the current version. */
@@ -42,27 +48,27 @@ export class SurequantClient {
     this.#http = new Transport(options);
   }
 
-  /** Starts a job. A part that is left out is taken from the model's current version. */
-  async submitJob(name: string, job: Partial<Job>): Promise<{ id: string }> {
-    const {
-      model,
-      calibration,
-      evaluation,
-      labels,
-      tokenizer,
-      members = [],
-      externalData = [],
-      recipe,
-    } = job;
+  /** Starts a job. A part that is left out is taken from the model's current version, unless `inherit` is false. */
+  async submitJob(
+    name: string,
+    job: Partial<Job>,
+    { inherit }: { inherit?: boolean } = {},
+  ): Promise<{ id: string }> {
+    const { members = [], externalData = [], recipe } = job;
     const body = new FormData();
-    const files = [...Object.entries({ model, calibration, evaluation, labels, tokenizer }), ...externalData];
+    const files = [...FILE_PARTS.map((part) => [part, job[part]] as const), ...externalData];
     for (const [part, file] of files) if (file) body.append(part, blobOf(file));
     for (const member of members) body.append('member', blobOf(member));
     if (recipe) body.append('recipe', JSON.stringify(recipe));
-    return this.#http.json(`${modelPath(name)}/jobs`, {
+    return this.#http.json(`${modelPath(name)}/jobs${search({ inherit })}`, {
       method: 'POST',
       body: [...body].length > 0 ? body : undefined,
     });
+  }
+
+  /** Serves what `toBundle` or `surequant quantize --bundle` wrote, as the model's new version. */
+  publishBundle(name: string, bundle: FileContent): Promise<{ version: number }> {
+    return this.#http.json(`${modelPath(name)}/versions`, { method: 'POST', body: blobOf(bundle) });
   }
 
   getJob(id: string): Promise<JobView> {
@@ -100,6 +106,11 @@ export class SurequantClient {
 
   cancelJob(id: string): Promise<JobView> {
     return this.#http.json(`/v1/jobs/${encodeURIComponent(id)}/cancel`, { method: 'POST' });
+  }
+
+  /** `corsOrigins` lists the pages that may call the deployment from a browser. */
+  getDeployment(): Promise<{ corsOrigins: string[] }> {
+    return this.#http.json('/v1/deployment');
   }
 
   async listModels(): Promise<ModelSummary[]> {
@@ -165,6 +176,11 @@ export class SurequantClient {
   /** How many of a version's statistical answers were checked, and how many can have differed from float's. */
   getAudit(name: string, { version }: AtVersion = {}): Promise<AuditView> {
     return this.#http.json(`${versionPath(name, version)}/audit`);
+  }
+
+  /** How the inputs that a version has answered in the last hours differ from its calibration rows. */
+  getDrift(name: string, { version, hours }: AtVersion & { hours?: number } = {}): Promise<DriftView> {
+    return this.#http.json(`${versionPath(name, version)}/drift${search({ hours })}`);
   }
 
   /** Lets a version that its audit has suspended answer from its rungs again. */

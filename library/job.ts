@@ -18,6 +18,8 @@ export interface Job {
   readonly members?: readonly FileContent[];
   /** Typical rows, in any data format. */
   readonly calibration?: FileContent;
+  /** Labels for `calibration`, when it does not hold its own. */
+  readonly calibrationLabels?: FileContent;
   /** Other rows, for the report alone. */
   readonly evaluation?: FileContent;
   /** Labels for `evaluation`, when it does not hold its own. */
@@ -51,6 +53,7 @@ export async function storeJob(job: Job, store: Store): Promise<Sources> {
     externalData: externalData.length > 0 ? externalData : undefined,
     members: job.members && (await Promise.all(job.members.map(keep))),
     calibration: job.calibration && (await keep(job.calibration)),
+    calibrationLabels: job.calibrationLabels && (await keep(job.calibrationLabels)),
     evaluation: job.evaluation && (await keep(job.evaluation)),
     labels: job.labels && (await keep(job.labels)),
     tokenizer: job.tokenizer && (await keep(job.tokenizer)),

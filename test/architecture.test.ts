@@ -21,7 +21,7 @@ const ORDER = [
   ['core/graph'],
   ['core/pictures'],
   ['core/onnx', 'core/data'],
-  ['core/runtime'],
+  ['core/drift', 'core/runtime'],
   ['core/rung-job.ts'],
   ['core/calibration'],
   ['core/passes'],

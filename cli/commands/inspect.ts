@@ -5,7 +5,7 @@ import { layersOf } from '../../core/graph/layer.ts';
 import { prepareModel } from '../../core/graph/prepare.ts';
 import { classCountOf, declaredRowShape } from '../../core/graph/signature.ts';
 import { importClassifier } from '../../core/onnx/import.ts';
-import { looksLikeBundle } from '../../library/bundle.ts';
+import { looksLikeBundle } from '../../core/pipeline/bundle/file.ts';
 import { sourceOfFile } from '../../library/files.ts';
 import type { ModelInput } from '../../library/index.ts';
 import { openInput } from '../files.ts';

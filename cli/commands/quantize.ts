@@ -15,6 +15,7 @@ import { reportLines } from '../report.ts';
 
 interface Options extends CommonOptions {
   readonly calibration?: string;
+  readonly calibrationLabels?: string;
   readonly evaluation?: string;
   readonly labels?: string;
   readonly tokenizer?: string;
@@ -37,6 +38,7 @@ export function addQuantize(program: Command): void {
       '--calibration <file>',
       'typical rows: a zip or folder of pictures, .npy, .npz, JSON, JSON Lines, CSV or TSV',
     )
+    .option('--calibration-labels <file>', 'their labels, when they do not hold their own')
     .option('--evaluation <file>', 'other rows, for the report alone')
     .option('--labels <file>', 'their labels, when they do not hold their own')
     .option('--tokenizer <file>', 'a Hugging Face tokenizer.json, so that rows can be texts')
@@ -64,13 +66,22 @@ export function addQuantize(program: Command): void {
 }
 
 async function quantize(path: string, options: Options, command: Command): Promise<void> {
-  const { url, name, output, bundle, calibration, evaluation, labels, member } = options;
+  const { url, name, output, bundle, calibration, calibrationLabels, evaluation, labels, member } = options;
   const destination = url === undefined ? (output ?? bundle) : name;
   if (destination === undefined || (url === undefined && name !== undefined)) {
     command.error('error: give --output or --bundle, or else --url and --name');
   }
   const { model, tokenizer } = modelPathsOf(path, options.tokenizer);
-  const inputs = [model, tokenizer, calibration, evaluation, labels, options.recipe, ...(member ?? [])];
+  const inputs = [
+    model,
+    tokenizer,
+    calibration,
+    calibrationLabels,
+    evaluation,
+    labels,
+    options.recipe,
+    ...(member ?? []),
+  ];
   if (output !== undefined) checkOutput(output, [...inputs, bundle]);
   if (bundle !== undefined) checkOutput(bundle, inputs);
   if (options.bounds !== undefined) checkOutput(options.bounds, [...inputs, output, bundle]);
@@ -81,6 +92,7 @@ async function quantize(path: string, options: Options, command: Command): Promi
     ...(await readModelFile(model, await openInput(model))),
     members: member && (await Promise.all(member.map(openInput))),
     calibration: await openOptionalData(calibration),
+    calibrationLabels: await openOptionalInput(calibrationLabels),
     evaluation: await openOptionalData(evaluation),
     labels: await openOptionalInput(labels),
     tokenizer: await openOptionalInput(tokenizer),

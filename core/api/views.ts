@@ -23,7 +23,7 @@ export const jobSchema = liveProgressSchema
   .extend({
     id: z.string(),
     model: z.string(),
-    origin: z.enum(['request', 'schedule']),
+    origin: z.enum(['request', 'schedule', 'bundle']),
     state: z.enum(['queued', 'running', 'succeeded', 'failed', 'cancelled']),
     progress: liveProgressSchema.shape.progress,
     createdAt: time,
@@ -110,6 +110,35 @@ export const auditSchema = z
   })
   .meta({ id: 'Audit' });
 
+export const driftSchema = z
+  .object({
+    rows: z.int().describe('The live inputs that were counted'),
+    calibrationRows: z.int().describe('0 for a version that kept no summary of any'),
+    measures: z
+      .array(
+        z.object({
+          name: z.string().describe('A column, or a summary of the row'),
+          shift: z
+            .number()
+            .describe('The share of inputs that would have to change bins to match calibration'),
+          byChance: z.number().describe('The most that sampling alone gives, at 99% confidence'),
+          drifted: z.boolean(),
+          bins: z
+            .array(
+              z.object({
+                above: z.number().optional(),
+                upTo: z.number().optional(),
+                calibration: z.number(),
+                live: z.number(),
+              }),
+            )
+            .describe('The share of rows in each range. One with neither end holds the missing values'),
+        }),
+      )
+      .describe('The largest shift first'),
+  })
+  .meta({ id: 'Drift' });
+
 export const tokenSchema = z
   .object({ id: z.string(), name: z.string(), models: z.array(z.string()), createdAt: time })
   .meta({ id: 'Token' });
@@ -122,4 +151,5 @@ export type ModelSummary = z.infer<typeof modelSummarySchema>;
 export type ModelView = z.infer<typeof modelSchema>;
 export type AnswerCount = z.infer<typeof answerCountSchema>;
 export type AuditView = z.infer<typeof auditSchema>;
+export type DriftView = z.infer<typeof driftSchema>;
 export type TokenView = z.infer<typeof tokenSchema>;

@@ -1,6 +1,7 @@
 import type { RowOrigin } from '../data/rows.ts';
 import type { DecisionReport } from '../decision/describe.ts';
 import type { Outcome } from '../decision/outcome.ts';
+import type { Unusual } from '../drift/unusual.ts';
 
 /** `proved-for-member` is a proof against an ensemble member's own float model, not the uploaded one. */
 export type Guarantee = 'proved' | 'float' | 'statistical' | 'proved-for-member' | 'none';
@@ -18,6 +19,8 @@ export interface Answer extends RowOrigin, Outcome {
   attempts?: { precision: string; class: number; margin: number; bound: number | null }[];
   /** With `attempts`: the rule in force, and the float model that the guarantee refers to. */
   decision?: DecisionReport;
+  /** With `attempts`: the measures of the row that lie far outside their range on the calibration rows, if any. */
+  unusual?: Unusual[];
   /** Why float answered although the version holds proofs: an earlier release made them, and this one would not. */
   withdrawn?: string;
   /** In a stream, the state to send with the next row. */

@@ -28,6 +28,7 @@ export function preprocessor(
     throw new SurequantError(
       'invalid_recipe',
       'The preprocessing divides by 0; give "divide" and "deviation" other values.',
+      { field: 'recipe.preprocessing' },
     );
   }
   const width = means.length;
@@ -61,6 +62,7 @@ function perValue(
         (axes.length
           ? 'say which axis they follow with "channelAxis".'
           : 'give one for each channel, or a single number.'),
+      { field: `recipe.preprocessing.${name}` },
     );
   }
   const inner = sizeOf(rowShape.slice(axes[0] + 1));

@@ -14,7 +14,10 @@ export interface PreviewRow {
 }
 
 /** The first few rows of a file, whose rest is left unread. */
-export async function previewRows(batches: AsyncIterable<Rows>, layout?: RowLayout): Promise<PreviewRow[]> {
+export async function previewRows(
+  batches: AsyncIterable<Rows> | Iterable<Rows>,
+  layout?: RowLayout,
+): Promise<PreviewRow[]> {
   const rows: PreviewRow[] = [];
   for await (const batch of batches) {
     for (let row = 0; row < batch.count; row++) {

@@ -46,7 +46,8 @@ export function pictureTargetOf(
   { resize, crop, interpolation, channels: order, shape: given }: ImageSettings = {},
   code: 'invalid_data' | 'invalid_recipe' = 'invalid_data',
 ): PictureTarget {
-  const refusal = (message: string): SurequantError => new SurequantError(code, message);
+  const refusal = (message: string): SurequantError =>
+    new SurequantError(code, message, { field: code === 'invalid_recipe' ? 'recipe.image' : undefined });
   if (inputs.length !== 1) {
     throw refusal(
       `A picture fills one input, and the model has ${inputs.length}; send rows of numbers instead.`,

@@ -7,6 +7,7 @@ import { refineStream, refineWithSkipping } from '../classify/skipping.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
 import { decisionReport } from '../decision/describe.ts';
 import { ruleOf } from '../decision/rule.ts';
+import { unusualIn } from '../drift/unusual.ts';
 import { SurequantError } from '../errors.ts';
 import { free, isWorthFreeing } from '../store/release.ts';
 import type { Store } from '../store/store.ts';
@@ -156,7 +157,11 @@ export function openVersion(
         if (prepared !== values && isWorthFreeing(prepared)) answers = answers.finally(() => free(prepared));
         const remarks = remarksOf(options);
         if (!origins && !remarks) return answers;
-        return answers.then((all) => all.map((each, row) => ({ ...each, ...remarks, ...origins?.[row] })));
+        const remarksOn = (row: number): Partial<Answer> => {
+          const unusual = options.explain && version.profile && unusualIn(version.profile, values, row);
+          return { ...remarks, ...(unusual && { unusual }), ...origins?.[row] };
+        };
+        return answers.then((all) => all.map((each, row) => ({ ...each, ...remarksOn(row) })));
       } catch (error) {
         return Promise.reject(error);
       }

@@ -148,6 +148,7 @@ export function parseRecipePart<T>(schema: z.ZodType<T>, value: unknown, at: rea
   throw new SurequantError(
     'invalid_recipe',
     `The recipe is not valid. ${faults.join('; ')}. Correct it and send it again.`,
+    { field: z.core.toDotPath(['recipe', ...at, ...parsed.error.issues[0].path]) },
   );
 }
 

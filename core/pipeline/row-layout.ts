@@ -90,6 +90,7 @@ export function preparerOf(
     throw new SurequantError(
       'invalid_recipe',
       'Preprocessing needs a model with one float input; leave it out and send prepared rows.',
+      { field: 'recipe.preprocessing' },
     );
   }
   const preprocess = preprocessing && preprocessor(preprocessing, inputs[0].rowShape);

@@ -1,4 +1,5 @@
 import type { Certificate } from '../certify/certificate.ts';
+import type { Profile } from '../drift/profile.ts';
 import { SurequantError } from '../errors.ts';
 import type { Model, Signature } from '../graph/model.ts';
 import type { StoredFile } from '../store/file.ts';
@@ -11,6 +12,17 @@ export const VERSION_FORMAT = 2;
 /** How rows climb a ladder: rung by rung, passing over rungs that they would fail, or no further than the first. */
 export type Policy = 'in-order' | 'skipping' | 'unchecked';
 
+/** The parts of a job that are one file each. */
+export const FILE_PARTS = [
+  'model',
+  'calibration',
+  'calibrationLabels',
+  'evaluation',
+  'labels',
+  'tokenizer',
+] as const;
+export type FilePart = (typeof FILE_PARTS)[number];
+
 /** Everything that a job is made from, as it was sent. Plain JSON. */
 export interface Sources {
   readonly model: StoredFile;
@@ -19,6 +31,8 @@ export interface Sources {
   /** Further float models, for an ensemble. */
   readonly members?: readonly StoredFile[];
   readonly calibration?: StoredFile;
+  /** Labels for `calibration`, when it does not hold its own. */
+  readonly calibrationLabels?: StoredFile;
   readonly evaluation?: StoredFile;
   /** Labels for `evaluation`, when it does not hold its own. */
   readonly labels?: StoredFile;
@@ -65,6 +79,8 @@ export interface Version {
   };
   /** The first is the lowest rung. */
   readonly members?: readonly Member[];
+  /** Of the calibration rows. Absent in format 1, and when there were too few. */
+  readonly profile?: Profile;
   readonly report: Report;
 }
 

@@ -12,8 +12,8 @@ import { roundUpTo } from '../tensor/scalar.ts';
 const MAGIC = 0x544e5153;
 const FORMAT = 2;
 const WHOLE_FORMAT = 1;
-const PREFIX_BYTES = 12;
-const ALIGNMENT = 8;
+export const PREFIX_BYTES = 12;
+export const ALIGNMENT = 8;
 
 /** A part holds at most this much, unless one array is larger. */
 export const PART_BYTES = 4 * 2 ** 20;
@@ -120,12 +120,18 @@ function packBeside(
   return bytes;
 }
 
-/** The arrays of the result are views of `packed`, or come from its `parts`. */
-export function unpack<T>(packed: Uint8Array, parts: readonly ArrayBufferView[][] = []): T {
-  const bytes = packed.byteOffset % ALIGNMENT === 0 ? packed : new Uint8Array(packed);
-  const buffer = bytes.buffer as ArrayBuffer;
+/** Where an array lies, in bytes from the start of the body, and how many elements it has. */
+export interface ArrayPlace {
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** Checks the first `PREFIX_BYTES` of a packed value, and returns the length of its header. */
+function headerBytesOf(start: Uint8Array): number {
   const [magic, format, headerBytes] =
-    bytes.length < PREFIX_BYTES ? [] : new Uint32Array(buffer, bytes.byteOffset, 3);
+    start.length < PREFIX_BYTES
+      ? []
+      : new Uint32Array(new Uint8Array(start.subarray(0, PREFIX_BYTES)).buffer);
   if (magic !== MAGIC) {
     throw new SurequantError('corrupt', 'These bytes were not written by Surequant; check the file.');
   }
@@ -135,8 +141,19 @@ export function unpack<T>(packed: Uint8Array, parts: readonly ArrayBufferView[][
       `These bytes are in format ${format}, newer than this release reads; upgrade Surequant.`,
     );
   }
-  const bodyStart = bytes.byteOffset + roundUpTo(PREFIX_BYTES + headerBytes, ALIGNMENT);
+  return headerBytes;
+}
 
+export function bodyStartOf(start: Uint8Array): number {
+  return roundUpTo(PREFIX_BYTES + headerBytesOf(start), ALIGNMENT);
+}
+
+/** Reads a value from all that comes before its body. Each array is its `ArrayPlace`, or what `arrayAt` makes of that. */
+export function unpackHeader<T>(
+  head: Uint8Array,
+  arrayAt: (place: ArrayPlace, type: ArrayName) => unknown = (place) => place,
+  parts: readonly ArrayBufferView[][] = [],
+): T {
   const decode = (item: unknown): unknown => {
     if (typeof item !== 'object' || item === null) return item;
     if (!Array.isArray(item)) {
@@ -154,9 +171,20 @@ export function unpack<T>(packed: Uint8Array, parts: readonly ArrayBufferView[][
         'A part of a stored value is missing; run the job again to rebuild it.',
       );
     }
-    return new ARRAYS[tagged[0]](buffer, bodyStart + tagged[1], tagged[2]);
+    return arrayAt({ offset: tagged[1], length: tagged[2] }, tagged[0]);
   };
 
-  const header = new TextDecoder().decode(bytes.subarray(PREFIX_BYTES, PREFIX_BYTES + headerBytes));
-  return decode(JSON.parse(header)) as T;
+  const header = head.subarray(PREFIX_BYTES, PREFIX_BYTES + headerBytesOf(head));
+  return decode(JSON.parse(new TextDecoder().decode(header))) as T;
+}
+
+/** The arrays of the result are views of `packed`, or come from its `parts`. */
+export function unpack<T>(packed: Uint8Array, parts?: readonly ArrayBufferView[][]): T {
+  const bytes = packed.byteOffset % ALIGNMENT === 0 ? packed : new Uint8Array(packed);
+  const [buffer, bodyStart] = [bytes.buffer as ArrayBuffer, bytes.byteOffset + bodyStartOf(bytes)];
+  return unpackHeader(
+    bytes,
+    ({ offset, length }, type) => new ARRAYS[type](buffer, bodyStart + offset, length),
+    parts,
+  );
 }

@@ -7,7 +7,10 @@ export interface Stage {
 }
 
 export function invalidTokenizer(problem: string, remedy: string, cause?: unknown): SurequantError {
-  return new SurequantError('invalid_model', `The tokenizer ${problem}; ${remedy}.`, { cause });
+  return new SurequantError('invalid_model', `The tokenizer ${problem}; ${remedy}.`, {
+    cause,
+    field: 'tokenizer',
+  });
 }
 
 export function unsupported(what: string): SurequantError {

@@ -3,10 +3,11 @@ import { required } from '../../core/errors.ts';
 import type { Promotion } from '../../core/pipeline/promotion/promotion.ts';
 import type { Decision } from '../../core/pipeline/promotion/verdict.ts';
 import { rowMeaningOf, sentWidthOf } from '../../core/pipeline/row-layout.ts';
-import type { Sources, Version } from '../../core/pipeline/version.ts';
+import type { Version } from '../../core/pipeline/version.ts';
 import { keysIn, type Ref, type Store, sha256 } from '../../core/store/store.ts';
 import { failureOf, isTransient } from '../failure.ts';
 import type { JobEnding } from '../host.ts';
+import type { Upload } from '../inherit.ts';
 import { storeIn } from '../storage/blobs.ts';
 import { POINTER_PREFIX } from '../storage/published.ts';
 import { timeOf } from '../time.ts';
@@ -15,7 +16,8 @@ import { makeCurrent } from './models.ts';
 import { markChanged, publishChanges } from './outbox.ts';
 import { pruneVersions } from './retention.ts';
 import { beginSamplePeriod } from './sample.ts';
-import { type Context, findJob, type JobRow, type ModelRow, modelNamed } from './tables.ts';
+import { type Context, findJob, findModel, type JobRow, type ModelRow, modelNamed } from './tables.ts';
+import { uploadWithId } from './uploads.ts';
 
 interface Made extends Promotion {
   readonly version: Version;
@@ -24,18 +26,25 @@ interface Made extends Promotion {
   readonly front: string;
 }
 
-async function loadResult(store: Store, job: JobRow, result: string): Promise<Made> {
-  const { candidate, decision }: Promotion =
-    job.origin === 'schedule'
-      ? await store.load<Promotion>({ $blob: result })
-      : { candidate: { $blob: result }, decision: { promoted: true, reason: 'It was submitted by hand.' } };
-  const sourcesRef: Ref<Sources> = { $blob: required(job.sources ?? undefined, 'sources of a job') };
+async function loadVersion(
+  store: Store,
+  { candidate, decision }: Promotion,
+  sourcesRef: Ref<Upload>,
+): Promise<Made> {
   const [version, sources] = await Promise.all([store.load(candidate), store.load(sourcesRef)]);
   // The user's sources stand in for the version's own, so that no live input is kept with it.
   const keys = keysIn([candidate, sourcesRef, { ...version, sources }]);
   const meaning = rowMeaningOf(version.signature);
   const front = meaning && (await sha256(new TextEncoder().encode(meaning)));
   return { candidate, decision, version, sourcesKey: sourcesRef.$blob, keys, front };
+}
+
+async function loadResult(store: Store, job: JobRow, result: string): Promise<Made> {
+  const promotion: Promotion =
+    job.origin === 'schedule'
+      ? await store.load<Promotion>({ $blob: result })
+      : { candidate: { $blob: result }, decision: { promoted: true, reason: 'It was submitted by hand.' } };
+  return loadVersion(store, promotion, { $blob: required(job.sources ?? undefined, 'sources of a job') });
 }
 
 /** The job's own verdict, unless the model has moved on while it ran. */
@@ -116,4 +125,29 @@ export async function finishJob(context: Context, id: string, ending: JobEnding)
   }
   await publishChanges(context);
   endJob(context, id, 'succeeded');
+}
+
+/** Makes a checked bundle the current version, through a job of the upload's id that is over at once. */
+export async function publishUpload(
+  context: Context,
+  id: string,
+  candidate: Ref<Version>,
+  sources: Ref<Upload>,
+): Promise<number> {
+  if (!findJob(context, id)) {
+    const { space } = required(findModel(context, uploadWithId(context, id).model), 'model');
+    const decision = { promoted: true, reason: 'It was published as a bundle.' };
+    const made = await loadVersion(storeIn(context.host.bucket, space), { candidate, decision }, sources);
+    context.transaction(() => {
+      const [job] = context.query<JobRow>(
+        "INSERT OR IGNORE INTO jobs (id, model, origin, createdAt) VALUES (?, ?, 'bundle', ?) RETURNING *",
+        ...[id, uploadWithId(context, id).model, Date.now()],
+      );
+      if (!job) return;
+      addVersion(context, job, made);
+      endJob(context, id, 'succeeded');
+    });
+  }
+  await publishChanges(context);
+  return required(findJob(context, id)?.version ?? undefined, 'version of a bundle');
 }

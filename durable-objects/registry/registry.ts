@@ -5,7 +5,7 @@ import { backoff } from '../retry.ts';
 import { migrate } from '../storage/migrate.ts';
 import { auditOf, liftSuspension } from './audits.ts';
 import { startNextJob, stopCancelledJobs } from './dispatch.ts';
-import { finishJob } from './finish.ts';
+import { finishJob, publishUpload } from './finish.ts';
 import { cancelJob, describeJob, listJobs } from './jobs.ts';
 import { MIGRATIONS } from './migrations.ts';
 import { changeModel, deleteModel, deleteSample, describeModel, dropStaged, listModels } from './models.ts';
@@ -36,7 +36,7 @@ async function alarm(context: Context): Promise<void> {
 
 const OPERATIONS = {
   ...{ alarm, tick, runNow },
-  ...{ beginUpload, endUpload, stageUpload, submitJob },
+  ...{ beginUpload, endUpload, stageUpload, submitJob, publishUpload },
   ...{ listJobs, describeJob, cancelJob, finishJob, replanJob },
   ...{ listModels, describeModel, changeModel, dropStaged, deleteModel },
   ...{ recordUsage, countAnswers, countInputs, deleteSample },

@@ -9,7 +9,7 @@ export interface Traffic {
   /** Answers, by their precision and guarantee with a space between. */
   readonly counts: Record<string, number>;
   /** The inputs' histograms, when the version has a profile to count them by. */
-  readonly inputs?: ArrayLike<number>;
+  readonly inputs?: Uint32Array;
 }
 
 interface TrafficRow {
@@ -58,14 +58,12 @@ export function countAnswers(context: Context, name: string, hours: number): Ans
   );
 }
 
-/** One version's histograms of inputs, by the hour. */
-export function countInputs(
-  context: Context,
-  name: string,
-  version: number,
-  hours: number,
-): { hour: string; counts: number[] }[] {
-  return trafficOfLast(context, name, hours).flatMap((row) =>
-    row.version === version && row.inputs ? [{ hour: timeOf(row.hour), counts: JSON.parse(row.inputs) }] : [],
-  );
+/** The sum of one version's histograms of inputs. */
+export function countInputs(context: Context, name: string, version: number, hours: number): number[] {
+  return trafficOfLast(context, name, hours)
+    .filter((row) => row.version === version && row.inputs)
+    .reduce(
+      (sum: number[], { inputs }) => (sum.length > 0 ? plus(inputs, sum) : JSON.parse(inputs ?? '[]')),
+      [],
+    );
 }

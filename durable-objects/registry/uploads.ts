@@ -67,7 +67,7 @@ export function endUpload(context: Context, id: string): void {
   context.query('DELETE FROM uploads WHERE id = ?', id);
 }
 
-function uploadWithId(context: Context, id: string): { model: string; stagedUntil: number } {
+export function uploadWithId(context: Context, id: string): { model: string; stagedUntil: number } {
   const [upload] = context.query<{ model: string; stagedUntil: number }>(
     'SELECT * FROM uploads WHERE id = ?',
     id,

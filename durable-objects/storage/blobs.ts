@@ -17,7 +17,7 @@ export function spacePrefix(space: string): string {
   return `blobs/${space}/`;
 }
 
-function blobsIn(bucket: Bucket, space: string, onCall?: () => void): Blobs {
+export function blobsIn(bucket: Bucket, space: string, onCall?: () => void): Blobs {
   const prefix = spacePrefix(space);
   return {
     get(key: string): Promise<Uint8Array | undefined> {

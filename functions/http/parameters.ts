@@ -23,6 +23,7 @@ export function checkModelName(name: unknown): string {
   throw new SurequantError(
     'invalid_name',
     `${JSON.stringify(String(name).slice(0, 80))} is not a valid model name; use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit.`,
+    { field: 'name' },
   );
 }
 

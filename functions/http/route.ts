@@ -54,6 +54,7 @@ export function parse<T>(schema: z.ZodType<T>, value: unknown, what: string): T 
   throw new SurequantError(
     'invalid_request',
     `${what} is invalid${place} (${message.slice(0, 200)}); see /v1/openapi.json for what this route takes.`,
+    { field: z.core.toDotPath(path) },
   );
 }
 

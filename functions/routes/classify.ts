@@ -61,6 +61,10 @@ const answerSchema = z
       })
       .optional()
       .describe('With explain: the rule in force, its source, and the hash of the float model'),
+    unusual: z
+      .array(z.object({ name: z.string(), value: z.number(), usual: z.array(z.number()).readonly() }))
+      .optional()
+      .describe('With explain: measures of the row that lie far outside their range on the calibration rows'),
     precision: z.string(),
     guarantee: z.enum(['proved', 'float', 'statistical', 'proved-for-member', 'none']),
     stream: z.string().optional().describe('The state to send with the next row of a stream'),

@@ -28,16 +28,26 @@ export const jobRoutes = [
       path: '/v1/models/:name/jobs',
       summary: 'Quantize a model and publish it. A part left out is taken from the current version',
       access: 'admin',
+      query: z.strictObject({
+        inherit: z
+          .stringbool()
+          .default(true)
+          .describe('False takes nothing from earlier versions or staged files'),
+      }),
       accepts: UPLOAD_MEDIA,
       reply: z.object({ id: z.string(), estimate: estimateSchema }),
       status: 202,
     },
-    (c) =>
-      receiveUpload(c, async ({ id, sources, plan, estimate }) => {
-        await c.env.platform.registry.submitJob(id, sources, plan);
-        c.header('Location', `/v1/jobs/${id}`);
-        return { id, estimate };
-      }),
+    (c, { query }) =>
+      receiveUpload(
+        c,
+        async ({ id, sources, plan, estimate }) => {
+          await c.env.platform.registry.submitJob(id, sources, plan);
+          c.header('Location', `/v1/jobs/${id}`);
+          return { id, estimate };
+        },
+        { inherits: query.inherit },
+      ),
   ),
   route(
     {

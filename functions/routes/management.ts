@@ -1,8 +1,11 @@
 import { z } from 'zod';
+import { corsOriginsOf } from '../../durable-objects/settings.ts';
 import { openApiDocument } from '../http/openapi.ts';
 import { type Route, route } from '../http/route.ts';
 import { auditRoutes } from './audit.ts';
+import { bundleRoute } from './bundles.ts';
 import { certificateRoutes } from './certificate.ts';
+import { driftRoute } from './drift.ts';
 import { jobRoutes } from './jobs.ts';
 import { modelRoutes } from './models.ts';
 import { previewRoute } from './preview.ts';
@@ -18,11 +21,26 @@ export const MANAGEMENT_ROUTES: readonly Route[] = [
   ...jobRoutes,
   ...modelRoutes,
   ...versionRoutes,
+  bundleRoute,
   ...auditRoutes,
+  driftRoute,
   ...certificateRoutes,
   previewRoute,
   ...runRoutes,
   ...tokenRoutes,
+  route(
+    {
+      id: 'getDeployment',
+      method: 'get',
+      path: '/v1/deployment',
+      summary: 'Show the settings that a client must know',
+      access: 'admin',
+      reply: z.object({
+        corsOrigins: z.array(z.string()).describe('The pages that may call it from a browser'),
+      }),
+    },
+    async (c) => ({ corsOrigins: corsOriginsOf(c.env.platform.settings) }),
+  ),
   route(
     {
       id: 'getOpenApi',

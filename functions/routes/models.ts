@@ -5,6 +5,8 @@ import { modelName } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { reportUsage } from '../serving/usage.ts';
 
+export const hoursQuery = z.strictObject({ hours: z.coerce.number().int().min(1).max(720).default(24) });
+
 export const modelRoutes = [
   route(
     {
@@ -85,7 +87,7 @@ export const modelRoutes = [
       path: '/v1/models/:name/answers',
       summary: 'Count answers by hour, version, rung and guarantee',
       access: 'admin',
-      query: z.strictObject({ hours: z.coerce.number().int().min(1).max(720).default(24) }),
+      query: hoursQuery,
       reply: z.object({ counts: z.array(answerCountSchema) }),
     },
     async (c, { query }) => {

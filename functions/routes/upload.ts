@@ -2,13 +2,13 @@ import { z } from 'zod';
 import { SurequantError } from '../../core/errors.ts';
 import { checkLimit } from '../../core/limits.ts';
 import { recipeSchema } from '../../core/pipeline/recipe.ts';
-import type { Sources } from '../../core/pipeline/version.ts';
+import { FILE_PARTS, type Sources } from '../../core/pipeline/version.ts';
 import { concatBytes } from '../../core/store/bytes.ts';
 import { type StoredFile, storeFile } from '../../core/store/file.ts';
 import type { Ref, Store } from '../../core/store/store.ts';
 import type { Admission } from '../../durable-objects/admission.ts';
 import { messageOf } from '../../durable-objects/failure.ts';
-import { inherit, type Upload, unknownPart } from '../../durable-objects/inherit.ts';
+import { type Inheritance, inherit, type Upload, unknownPart } from '../../durable-objects/inherit.ts';
 import { storeIn, withOverlappedWrites } from '../../durable-objects/storage/blobs.ts';
 import { chunksOf } from '../http/body.ts';
 import { partsOf } from '../http/multipart.ts';
@@ -16,11 +16,9 @@ import { modelName } from '../http/parameters.ts';
 import type { HttpContext, Media } from '../http/route.ts';
 
 /** Cloudflare's own limit on a request. */
-const MAX_UPLOAD_BYTES = 100 << 20;
+export const MAX_UPLOAD_BYTES = 100 << 20;
 const MAX_RECIPE_BYTES = 1 << 20;
 const MAX_PARTS = 1024;
-
-const FILE_PARTS = ['model', 'calibration', 'evaluation', 'labels', 'tokenizer'] as const;
 
 export const UPLOAD_MEDIA: Media = {
   'multipart/form-data': z
@@ -48,6 +46,7 @@ async function readRecipe(content: AsyncIterable<Uint8Array>): Promise<unknown> 
     throw new SurequantError(
       'invalid_recipe',
       `The recipe is not valid JSON (${messageOf(cause)}); correct it.`,
+      { field: 'recipe' },
     );
   }
 }
@@ -92,30 +91,42 @@ export interface Received extends Admission {
   readonly sources: Ref<Sources>;
 }
 
+/** Runs `receive` while the registry keeps the model's blobs from being swept. */
+export async function withUpload<T>(
+  c: HttpContext,
+  receive: (upload: Inheritance & { id: string; space: string }) => Promise<T>,
+): Promise<T> {
+  const { registry } = c.env.platform;
+  const id = crypto.randomUUID();
+  const begun = await registry.beginUpload(id, modelName(c));
+  try {
+    return await receive({ ...begun, id });
+  } finally {
+    // The hold on the model lapses by itself, so a failure here must not hide the outcome.
+    await registry.endUpload(id).catch(() => {});
+  }
+}
+
 /** Streams a form into the store and checks that a job could be made from it, before `accept` records it. */
-export async function receiveUpload<T>(
+export function receiveUpload<T>(
   c: HttpContext,
   accept: (received: Received) => Promise<T>,
+  { inherits = true } = {},
 ): Promise<T> {
-  const { registry, bucket, coordinator } = c.env.platform;
-  const id = crypto.randomUUID();
-  const { space, ...inheritance } = await registry.beginUpload(id, modelName(c));
-  try {
+  const { bucket, coordinator } = c.env.platform;
+  return withUpload(c, async ({ id, space, ...inheritance }) => {
     const store = storeIn(bucket, space);
     const upload = await withOverlappedWrites(bucket, space, (overlapped) =>
       storeParts(c.req.raw, overlapped),
     );
-    const sources = await store.save(await inherit(store, inheritance, upload));
+    const sources = await store.save(await inherit(store, inherits ? inheritance : { staged: [] }, upload));
     const destination = { url: new URL(c.req.url).origin, name: modelName(c) };
-    return await accept({
+    return accept({
       id,
       store,
       upload,
       sources,
       ...(await coordinator(id).plan(id, space, sources, destination)),
     });
-  } finally {
-    // The hold on the model lapses by itself, so a failure here must not hide the outcome.
-    await registry.endUpload(id).catch(() => {});
-  }
+  });
 }

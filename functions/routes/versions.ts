@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { describeRows } from '../../core/pipeline/describe-rows.ts';
-import { rungOf } from '../../core/pipeline/version.ts';
+import { FILE_PARTS, rungOf } from '../../core/pipeline/version.ts';
 import { route } from '../http/route.ts';
 import { withPathVersion } from '../serving/versions.ts';
 
@@ -72,6 +72,10 @@ export const versionRoutes = [
           .describe("The file's own names, when the recipe gave none"),
         precisions: z.array(z.string()),
         recipe: z.looseObject({}).describe('With its defaults filled in'),
+        writtenRecipe: z.unknown().optional().describe('As it was sent'),
+        files: z
+          .partialRecord(z.enum(FILE_PARTS), z.int())
+          .describe('The bytes of each file that a later job can inherit'),
       }),
     },
     (c) =>
@@ -81,6 +85,10 @@ export const versionRoutes = [
         modelClasses: version.signature.classes,
         precisions: [...version.rungs.map(({ precision }) => precision), FLOAT_PRECISION],
         recipe: version.recipe,
+        writtenRecipe: version.sources.recipe,
+        files: Object.fromEntries(
+          FILE_PARTS.map((part) => [part, version.sources[part]?.size]).filter(([, size]) => size),
+        ),
       })),
   ),
   route(

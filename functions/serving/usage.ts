@@ -3,6 +3,8 @@ import { coinFrom } from '../../core/certify/audit/coin.ts';
 import { joinStretches, NO_STRETCH, stretchOf } from '../../core/certify/audit/detector.ts';
 import type { Answer, ClassifyOptions } from '../../core/classify/answer.ts';
 import type { Rows } from '../../core/data/rows.ts';
+import { countRows } from '../../core/drift/measures.ts';
+import { BINS } from '../../core/drift/profile.ts';
 import {
   type AuditTerms,
   auditTermsOf,
@@ -52,6 +54,11 @@ export async function classifyServed(
   for (const { precision, guarantee } of answers) {
     const kind = `${precision} ${guarantee}`;
     tally.counts[kind] = (tally.counts[kind] ?? 0) + 1;
+  }
+  const { profile } = served.version;
+  if (profile) {
+    tally.inputs ??= new Uint32Array(BINS * profile.spreads.length);
+    countRows(profile, rows, tally.inputs);
   }
   if (terms && counts) noteAudit(tally, terms, rows.count, counts);
   // Another version may take rows of another kind.

@@ -4,6 +4,7 @@ import { tinyJob } from '../support/tiny-classifier.ts';
 import { startWorker } from '../support/worker.ts';
 import { accessContract } from './contract/access.ts';
 import { boundsContract } from './contract/bounds.ts';
+import { bundlesContract } from './contract/bundles.ts';
 import { classifyContract } from './contract/classify.ts';
 import { consoleContract } from './contract/console.ts';
 import { inferenceProtocolContract } from './contract/inference-protocol.ts';
@@ -37,6 +38,7 @@ for (const [runtime, start] of Object.entries(runtimes)) {
     tritonContract(server);
     boundsContract(server);
     textsAndTablesContract(server);
+    bundlesContract(server);
     consoleContract(server);
     accessContract(server);
   });

@@ -41,6 +41,7 @@ export async function checkLabel(model: Model, label: string, data: Dataset, sto
       throw new SurequantError(
         'invalid_model',
         `On calibration row ${row + 1}, the model's own label is not what the rule read from its graph gives; set "decision" to the rule to answer by.`,
+        { field: 'recipe.decision' },
       );
     }
   }

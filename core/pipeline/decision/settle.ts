@@ -10,7 +10,9 @@ import type { Recipe } from '../recipe.ts';
 import { checkLabel } from './check-label.ts';
 
 function refuse(fault: string): never {
-  throw new SurequantError('invalid_recipe', `The recipe's "decision" ${fault}.`);
+  throw new SurequantError('invalid_recipe', `The recipe's "decision" ${fault}.`, {
+    field: 'recipe.decision',
+  });
 }
 
 /** How the scores give probabilities. Bare logits get the function that such a model is trained with. */
@@ -69,7 +71,11 @@ function recipeRule(
 }
 
 function ask(question: string | undefined): void {
-  if (question) throw new SurequantError('invalid_recipe', question);
+  if (question) {
+    // Each question names the field that answers it.
+    const field = /"(outputKind|output|decision)"/.exec(question)?.[1];
+    throw new SurequantError('invalid_recipe', question, { field: field && `recipe.${field}` });
+  }
 }
 
 function headOf({ head, rule, scores }: Reading, kind: Recipe['outputKind']): Head {

@@ -4,6 +4,9 @@ import type { Scope } from '../../certify/per-input/build.ts';
 import { holdOutHalf } from '../../data/halve.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { ruleOf } from '../../decision/rule.ts';
+import type { Profile } from '../../drift/profile.ts';
+import { Profiler } from '../../drift/profiler.ts';
+import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { atUsualLength } from '../../graph/sequence.ts';
@@ -17,6 +20,7 @@ import type { ShardKind } from '../../tasks/task.ts';
 import { CERTIFICATES } from '../certificates/table.ts';
 import { reviewRule } from '../decision/settle.ts';
 import { parseRecipe, parseRecipePart, type Recipe } from '../recipe.ts';
+import { rowLayoutOf, sentWidthOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
@@ -42,6 +46,7 @@ export interface Order {
   readonly evaluation?: Dataset;
   /** The rows that a statistical certificate is set on. */
   readonly heldOut?: Dataset;
+  readonly profile?: Profile;
   readonly weights: number;
   /** The memory of a step, by the kind of shard that runs it. */
   readonly stepBytes: Readonly<Record<ShardKind, number>>;
@@ -89,6 +94,10 @@ export type Admit = (needs: { readonly work: number; readonly peakBytes: number 
 /** Refuses bad input, cheapest checks first. `plan` gets the tasks that make rows, when the recipe distils them. */
 export async function readOrder(sources: Sources, store: Store, plan: Plan, admit?: Admit): Promise<Order> {
   let recipe = parseRecipe(sources.recipe);
+  if (sources.calibrationLabels && !sources.calibration) {
+    const error = 'There are labels for calibration rows, but no such rows; send those too.';
+    throw new SurequantError('invalid_request', error, { field: 'calibration' });
+  }
   const steps = stepsOf(recipe);
   const { effort, seed, ladder, distill } = recipe;
   const kind = CERTIFICATES[recipe.certificate];
@@ -116,7 +125,9 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   // Rows that are measured are run in float and on a rung.
   const expect = (rows: number): void =>
     admit?.({ work: 2 * Math.min(rows, MAX_MEASURED_ROWS) * rowWork, peakBytes: 0 });
+  const profiler = new Profiler(rowLayoutOf(signature, recipe), sentWidthOf(signature));
   const given = await readDataset('calibration', sources, model, recipe, store, {
+    observe: (rows) => profiler.add(rows),
     notes,
     expect: sources.evaluation ? undefined : expect,
   });
@@ -170,6 +181,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
     calibration,
     evaluation,
     heldOut,
+    profile: profiler.finish(),
     weights,
     stepBytes,
     warnings: [...warnings, ...(split?.warnings ?? [])],

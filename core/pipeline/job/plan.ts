@@ -103,7 +103,13 @@ export async function planJob(sources: Sources, store: Store, admit?: Admit): Pr
   ].map(({ tuning, typical, unchecked, ...member }): PlannedMember => member);
 
   const params = {
-    base: await store.save({ sources, recipe, signature: order.model.signature, reference }),
+    base: await store.save({
+      sources,
+      recipe,
+      signature: order.model.signature,
+      reference,
+      profile: order.profile,
+    }),
     float: measure('float', reference),
     rungs,
     members: members.length > 0 ? [rungs[0], ...members] : undefined,

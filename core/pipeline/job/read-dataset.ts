@@ -1,8 +1,8 @@
 import { freeingBatches, storeDataset } from '../../data/dataset.ts';
 import { withLabels } from '../../data/labels.ts';
 import { readRows, streamLabels } from '../../data/read.ts';
-import type { Dataset, Rows } from '../../data/rows.ts';
-import { blaming, SurequantError } from '../../errors.ts';
+import type { Dataset, RowLayout, RowStream, Rows } from '../../data/rows.ts';
+import { blaming, required, SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
 import { classCountOf } from '../../graph/signature.ts';
 import { openFile } from '../../store/file.ts';
@@ -24,21 +24,39 @@ interface Reading {
   readonly notes?: string[];
   /** Told how many rows there are before any is read, if the file says so. It may refuse them. */
   readonly expect?: (rows: number) => void;
+  /** Shown each batch as it was sent. */
+  readonly observe?: (rows: Rows) => void;
+}
+
+type DataPart = 'calibration' | 'evaluation';
+
+/** Opens one of the job's data files, with any labels that were sent apart. */
+export async function openRows(
+  part: DataPart,
+  sources: Sources,
+  layout: RowLayout,
+  store: Store,
+): Promise<RowStream> {
+  // "labels" belong to the evaluation rows, or to the only rows that there are.
+  const general = part === 'evaluation' || !sources.evaluation ? sources.labels : undefined;
+  const labels = (part === 'calibration' && sources.calibrationLabels) || general;
+  const stream = await readRows(openFile(store, required(sources[part], `${part} data`)), layout);
+  if (!labels) return stream;
+  const field = labels === general ? 'labels' : 'calibrationLabels';
+  const given = await blaming(field, () => streamLabels(openFile(store, labels), layout.classes));
+  return { ...stream, batches: withLabels(stream.batches, given) };
 }
 
 /** Checks and stores one of the job's data files. */
 export async function readDataset(
-  part: 'calibration' | 'evaluation',
+  part: DataPart,
   sources: Sources,
   { signature }: Pick<Model, 'signature'>,
   recipe: Recipe,
   store: Store,
-  { asSent, notes, expect }: Reading = {},
+  { asSent, notes, expect, observe }: Reading = {},
 ): Promise<Dataset | undefined> {
-  const file = sources[part];
-  if (!file) return undefined;
-  // Labels sent apart belong to the evaluation rows, or to the only rows that there are.
-  const labels = part === 'evaluation' || !sources.evaluation ? sources.labels : undefined;
+  if (!sources[part]) return undefined;
   const prepare = preparerOf(signature, recipe);
   const layout = rowLayoutOf(signature, recipe, store);
   const classes = classCountOf(signature);
@@ -46,6 +64,7 @@ export async function readDataset(
   async function* checked(batches: AsyncIterable<Rows>): AsyncGenerator<Rows> {
     let before = 0;
     for await (const sent of batches) {
+      observe?.(sent);
       const rows = asSent ? sent : { ...sent, values: prepare(sent, before) };
       const rowOf = (index: number, length: number): number =>
         before + Math.floor((index * rows.count) / length) + 1;
@@ -70,12 +89,9 @@ export async function readDataset(
   }
 
   return inDataFile(part, async () => {
-    const stream = await readRows(openFile(store, file), layout);
+    const stream = await openRows(part, sources, layout, store);
     if (stream.count !== undefined) expect?.(stream.count);
-    const batches = freeingBatches(stream.batches);
-    const rows = labels
-      ? withLabels(batches, await streamLabels(openFile(store, labels), layout.classes))
-      : batches;
+    const rows = freeingBatches(stream.batches);
     const dataset = await storeDataset(store, checked(rows), asSent ? stream.width : signature.width);
     notes?.push(...(stream.notes ?? []).map((note) => `In the ${part} data: ${note}`));
     return dataset;

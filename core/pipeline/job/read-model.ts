@@ -35,6 +35,7 @@ function ownClasses(
     throw new SurequantError(
       'invalid_recipe',
       `The model's own classes are ${shownList(names)}, and the recipe has them in another order; leave "classes" out, or follow the model's.`,
+      { field: 'recipe.classes' },
     );
   }
   return undefined;
@@ -90,6 +91,7 @@ export async function readModel(sources: Sources, recipe: Recipe, store: Store):
     throw new SurequantError(
       'invalid_recipe',
       `The recipe names ${recipe.classes.length} classes and the model has ${classes}; give one name for each.`,
+      { field: 'recipe.classes' },
     );
   }
   const own = ownClasses(imported.classes, classes, recipe);

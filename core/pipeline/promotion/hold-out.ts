@@ -107,6 +107,11 @@ export const holdOutTask: Task<RunInputs, HeldOut> = {
     const { heldOut, calibration } = await split(store, divisible, isPlain ? undefined : layout);
     // Labels without evaluation data belonged to the calibration file that has just been replaced.
     const labels = evaluation && sources.labels;
-    return { result: { sources: { ...sources, calibration, labels }, datasets: [...whole, heldOut] } };
+    return {
+      result: {
+        sources: { ...sources, calibration, calibrationLabels: undefined, labels },
+        datasets: [...whole, heldOut],
+      },
+    };
   },
 };

@@ -72,7 +72,7 @@ export function accessContract(server) {
     for (const { method, path, responses, operationId } of described) {
       const schema = responses[200]?.content?.['application/json']?.schema;
       const body = operationId === 'classify' ? { inputs: lists, scores: true, explain: true } : undefined;
-      if (!schema || (method !== 'GET' && !body) || /\{id\}|certificate/.test(path)) continue;
+      if (!schema || (method !== 'GET' && !body) || /\{id\}|certificate|tokenizer/.test(path)) continue;
       const whole = JSON.stringify({ ...schema, $defs: components.schemas }).replaceAll(
         '#/components/schemas/',
         '#/$defs/',

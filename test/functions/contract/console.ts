@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { clientOf } from '../../support/server.ts';
+import { clientOf, formOf } from '../../support/server.ts';
 import { tinyJob, tinyRows } from '../../support/tiny-classifier.ts';
 
 export function consoleContract(server) {
@@ -18,6 +18,38 @@ export function consoleContract(server) {
       const again = await send('GET', path, undefined, { 'If-None-Match': response.headers.get('ETag') });
       assert.equal(again.status, 304);
     }
+  });
+
+  test('drift is counted against the calibration rows, and an explained answer says when its row is far out', async () => {
+    await server.publish('watched', tinyJob());
+    const drift = () => server.call('GET', '/v1/models/watched/versions/current/drift');
+    await server.classify('watched', tinyRows(4, 300).npy);
+    const calm = await drift();
+    assert.deepEqual([calm.rows, calm.calibrationRows, calm.measures.length], [300, 200, 12]);
+    assert.ok(calm.measures.every(({ drifted }) => !drifted));
+
+    const inputs = tinyRows(5, 600).lists.map((row) => row.with(2, row[2] + 40));
+    const { results } = await server.classify('watched', { inputs, explain: true });
+    assert.deepEqual(
+      results[0].unusual.map(({ name }) => name),
+      ['Value 3'],
+    );
+    const moved = (await drift()).measures.filter(({ drifted }) => drifted);
+    assert.deepEqual(
+      moved.map(({ name }) => name),
+      ['Value 3'],
+    );
+    await server.call('DELETE', '/v1/models/watched');
+  });
+
+  test('a refusal names the part to mend, and a job may inherit nothing', async () => {
+    const fieldOf = async (parts, query = '') =>
+      (await (await server.send('POST', `/v1/models/tiny/jobs${query}`, formOf(parts))).json()).field;
+    assert.equal(await fieldOf({ recipe: { classes: ['a', 'b'] } }), 'recipe.classes');
+    assert.equal(await fieldOf({ recipe: { image: { crop: -1 } } }), 'recipe.image.crop');
+    assert.equal(await fieldOf({ evaluation: '1,2,3' }), 'evaluation');
+    assert.equal(await fieldOf({ calibrationLabels: '[0, 1]' }), 'calibration');
+    assert.equal(await fieldOf({ recipe: {} }, '?inherit=false'), 'model');
   });
 
   test('a version shows its first evaluation rows with their labels, and never calibration rows', async () => {
