@@ -29,8 +29,11 @@ if (!isCurrent()) {
   const { outputFiles, metafile } = await build({
     entryPoints: [
       { in: 'web/main.tsx', out: 'console' },
+      { in: 'web/reader/worker.ts', out: 'console-reader' },
       { in: 'web/styles/main.css', out: 'console' },
     ],
+    // Checking a recipe brings in the solver's callers, but the console never solves anything.
+    external: ['highs'],
     splitting: true,
     chunkNames: 'console-[hash]',
     absWorkingDir: process.cwd(),

@@ -1,8 +1,12 @@
 const LOCALE = 'en';
 export const UNKNOWN = '–';
 
+export function whole(value: number): string {
+  return value.toLocaleString(LOCALE);
+}
+
 export function count(value: number, noun: string): string {
-  return `${value.toLocaleString(LOCALE)} ${noun}${value === 1 ? '' : 's'}`;
+  return `${whole(value)} ${noun}${value === 1 ? '' : 's'}`;
 }
 
 /** Only none and all are shown as 0% and 100%, since the difference matters to a proof. */
@@ -36,6 +40,15 @@ export function duration(seconds: number): string {
 /** In the reader's own language and time zone. */
 export function moment(time: string): string {
   return new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' });
+}
+
+export function times(factor: number): string {
+  return `${factor.toLocaleString(LOCALE, { maximumSignificantDigits: 2 })}×`;
+}
+
+/** As in "a, b and c". */
+export function listed(items: readonly string[]): string {
+  return new Intl.ListFormat('en-GB').format(items);
 }
 
 export function className(index: number, classes?: readonly string[]): string {

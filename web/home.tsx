@@ -1,19 +1,13 @@
 import type { VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { hrefOf } from './place.ts';
-import { useReading } from './requests.ts';
+import { live, useReading } from './requests.ts';
 import { Heading } from './ui/heading.tsx';
 import { Empty, Pending } from './ui/states.tsx';
 
-/** On a first start, the example arrives a moment after the page. */
-const POLL_MS = 3000;
-
 /** Leads to the first model, or else invites one. */
 export function Home(): VNode {
-  const models = useReading(
-    (client) => client.listModels(),
-    () => POLL_MS,
-  );
+  const models = useReading((client) => client.listModels(), live);
   const first = models.data?.[0]?.name;
   useEffect(() => {
     if (first) location.replace(hrefOf({ page: 'report', model: first }));
@@ -25,8 +19,8 @@ export function Home(): VNode {
       <div class="card">
         <Empty title="No models yet">
           <p>
-            Give Surequant a float ONNX classifier. It makes a smaller one, and serves answers that are proved
-            to be the float model’s.
+            Bring an ONNX classifier with some of its pictures, rows or texts. You get a smaller model to
+            download, and an endpoint that gives the original’s answers.
           </p>
           <a class="button primary" href={hrefOf({ page: 'upload' })}>
             Quantize a model

@@ -1,8 +1,7 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useLayoutEffect, useMemo, useState } from 'preact/hooks';
-import { SurequantClient } from '../library/client.ts';
 import { placeOf } from './place.ts';
-import { keepToken, keptToken, SessionContext, takeLinkToken } from './session.ts';
+import { clientWith, keepToken, keptToken, SessionContext, takeLinkToken } from './session.ts';
 import { Shell } from './shell.tsx';
 import { SignIn } from './sign-in.tsx';
 
@@ -25,7 +24,7 @@ function Console(): VNode {
       setRefusal(reason);
       setToken(undefined);
     };
-    return token ? { client: new SurequantClient({ url: location.origin, token }), signOut } : undefined;
+    return token ? { client: clientWith(token), signOut } : undefined;
   }, [token]);
 
   if (!session) return <SignIn refusal={refusal} onToken={setToken} />;

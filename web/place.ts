@@ -1,11 +1,12 @@
 /* Where the reader is, kept in the URL's fragment so that links, reloads and the back button work. */
 
-export const TABS = ['report', 'try', 'versions', 'schedule'] as const;
+export const TABS = ['report', 'try', 'connect', 'monitor', 'versions', 'schedule'] as const;
 export type Tab = (typeof TABS)[number];
 
 export type Place =
   | { readonly page: 'home' }
-  | { readonly page: 'upload'; readonly model?: string }
+  /** With a `job` that failed, the form is as it was sent. */
+  | { readonly page: 'upload'; readonly model?: string; readonly job?: string }
   | { readonly page: 'job'; readonly model: string; readonly job: string }
   | { readonly page: Tab; readonly model: string; readonly version?: number };
 
@@ -17,7 +18,7 @@ export function hrefOf(place: Place): string {
 export function placeOf(fragment: string): Place {
   const fields = new URLSearchParams(fragment.slice(1));
   const [page, model, job] = ['page', 'model', 'job'].map((key) => fields.get(key) || undefined);
-  if (page === 'upload') return { page, model };
+  if (page === 'upload') return { page, model, job };
   if (!model) return { page: 'home' };
   if (page === 'job' && job) return { page, model, job };
   const version = Number(fields.get('version')) || undefined;

@@ -1,13 +1,25 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
 import { required } from '../core/errors.ts';
-import type { SurequantClient } from '../library/client.ts';
+import { SurequantClient } from '../library/client.ts';
 
 const TOKEN_KEY = 'surequant-token';
 
 export interface Session {
   readonly client: SurequantClient;
   signOut(reason?: string): void;
+}
+
+/** A reading that hangs would freeze its page, where one that fails is tried again. */
+const READING_MS = 30_000;
+
+export function clientWith(token: string): SurequantClient {
+  return new SurequantClient({
+    url: location.origin,
+    token,
+    fetch: (url, init) =>
+      fetch(url, init.method ? init : { ...init, signal: AbortSignal.timeout(READING_MS) }),
+  });
 }
 
 export const SessionContext = createContext<Session | undefined>(undefined);

@@ -6,6 +6,7 @@ import { observe } from '../../web/job/timeline.ts';
 import { hrefOf, placeOf } from '../../web/place.ts';
 import { imageLayoutOf, pixelsOf } from '../../web/try/image.ts';
 import { roleOf } from '../../web/upload/roles.ts';
+import { recipeOf, settingsOf } from '../../web/upload/settings.ts';
 
 test('a share is never rounded to none or all', () => {
   assert.deepEqual([0, 1e-6, 0.8275, 0.999999, 1].map(percent), [
@@ -21,7 +22,7 @@ test('a place survives its link, and a strange link leads home', () => {
   for (const place of [
     { page: 'try', model: 'a&b=c', version: 3 },
     { page: 'job', model: 'm', job: '#1' },
-    { page: 'upload', model: undefined },
+    { page: 'upload', model: undefined, job: undefined },
   ])
     assert.deepEqual(placeOf(hrefOf(place)), place);
   for (const fragment of ['', '#%', '#page=report']) assert.deepEqual(placeOf(fragment), { page: 'home' });
@@ -37,6 +38,11 @@ test('files are told apart by their usual names', () => {
     'values.csv': 'calibration',
     'latest.csv': 'calibration',
     'recipe.json': 'recipe',
+    'y_train.npy': 'calibrationLabels',
+    'tokenizer.json': 'tokenizer',
+    'tokenizer_config.json': 'unused',
+    'pytorch_model.bin': 'unused',
+    'config.json': 'classes',
   };
   for (const [name, role] of Object.entries(roles)) assert.equal(roleOf(name), role, name);
 });
@@ -68,4 +74,28 @@ test("a task's figures gather, apart from another's of the same label", () => {
       [true, [['loss', [8, 2]]]],
     ],
   );
+});
+
+test('any recipe comes back from the form as it went in, and the usual ones need no JSON', () => {
+  const usual = [
+    { classes: ['a, b', '7'], decision: { threshold: 0.3, class: '7' }, labelColumn: 'y' },
+    {
+      preprocessing: { divide: 255, mean: [0.485, 0.456, -0.406] },
+      image: { resize: [20, 30], channels: 'bgr' },
+    },
+    { decision: { multiLabel: [0.2, 0.9] }, goal: { agreement: 0.993 }, certificate: 'statistical' },
+    { decision: { threshold: 0.3, class: 2 }, goal: { bytes: 12_345 }, outputKind: 'logits' },
+    { decision: 'argmin', goal: 'cheapest-certified' },
+  ];
+  const awkward = [
+    { classes: [' padded', 'two\nlines'], labelColumn: 3, seed: 4 },
+    {
+      classes: ['', 'b'],
+      preprocessing: { mean: [1], scale: 2, divide: 'x' },
+      image: { crop: 8, shape: [8, 8] },
+    },
+    { decision: { top: 2, unknown: true }, goal: {}, image: 5, preprocessing: {} },
+  ];
+  for (const recipe of [...usual, ...awkward]) assert.deepEqual(recipeOf(settingsOf(recipe)), recipe);
+  for (const recipe of usual) assert.equal(settingsOf(recipe).rest, '');
 });

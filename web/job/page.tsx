@@ -4,9 +4,10 @@ import type { JobView } from '../../core/api/views.ts';
 import { duration, moment } from '../format.ts';
 import { hrefOf } from '../place.ts';
 import { useAction, useReading } from '../requests.ts';
+import { Comparison } from '../schedule/comparison.tsx';
 import { Card } from '../ui/card.tsx';
 import { Heading } from '../ui/heading.tsx';
-import { Failure, Pending } from '../ui/states.tsx';
+import { Failure, Pending, Trouble } from '../ui/states.tsx';
 import { isActive, JobState } from './state.tsx';
 import { TaskList } from './task-list.tsx';
 import { observe, type SeenTask } from './timeline.ts';
@@ -22,13 +23,27 @@ function standingOf({ state, progress, tasks, workLeft }: JobView): string {
   ].join(' · ');
 }
 
-function Outcome({ job: { state, model, version, decision, error } }: { job: JobView }): VNode {
-  if (state === 'failed') return <Failure error={error} />;
+function Outcome({ job: { id, origin, state, model, version, decision, error } }: { job: JobView }): VNode {
   if (state === 'cancelled') return <p>The job was cancelled, and nothing was published.</p>;
+  if (state === 'failed') {
+    return (
+      <div class="notice bad" role="alert">
+        <p>{error}</p>
+        {origin === 'request' && (
+          <a class="button primary" href={hrefOf({ page: 'upload', model, job: id })}>
+            Mend and send again
+          </a>
+        )}
+      </div>
+    );
+  }
   return (
     <div class={decision?.promoted ? 'notice good' : 'notice warn'}>
       <p>
-        Version {version} {decision?.promoted ? 'was published.' : `was held back. ${decision?.reason}`}
+        Version {version}{' '}
+        {decision?.promoted
+          ? `was published. ${origin === 'schedule' ? decision.reason : ''}`
+          : `was held back. ${decision?.reason}`}
       </p>
       <a class="button primary" href={hrefOf({ page: 'report', model, version })}>
         Read the report
@@ -48,10 +63,10 @@ export function JobPage({ name, id }: { name: string; id: string }): VNode {
     },
     (job) => (isActive(job) ? POLL_MS : undefined),
   );
-  const { data: job, error, reload } = reading;
+  const job = reading.data;
   if (!job) return <Pending of={reading} />;
 
-  const cancel = (): Promise<void> => cancelling.run((client) => client.cancelJob(id).then(reload));
+  const cancel = (): Promise<void> => cancelling.run((client) => client.cancelJob(id));
   const running = seen.current.filter((task) => task.running);
   const earlier = seen.current.filter((task) => !task.running).reverse();
   const took = job.endedAt && duration((Date.parse(job.endedAt) - Date.parse(job.createdAt)) / 1000);
@@ -70,7 +85,8 @@ export function JobPage({ name, id }: { name: string; id: string }): VNode {
           </button>
         )}
       </Heading>
-      <Failure error={error ?? cancelling.error} />
+      <Trouble of={reading} />
+      <Failure fault={cancelling.fault} />
       <div class="card">
         <p class="row">
           <span role="status">
@@ -80,6 +96,11 @@ export function JobPage({ name, id }: { name: string; id: string }): VNode {
         </p>
         {isActive(job) ? <progress value={job.progress} aria-label="The whole job" /> : <Outcome job={job} />}
       </div>
+      {job.decision?.current && (
+        <Card title="Against the version before">
+          <Comparison decision={job.decision} />
+        </Card>
+      )}
       {isActive(job) && (
         <Card title="Running now" hint="The job goes on if you leave this page.">
           {running.length > 0 ? <TaskList tasks={running} /> : <p class="hint">No task at this moment.</p>}

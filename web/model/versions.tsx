@@ -11,8 +11,13 @@ import { Table } from '../ui/table.tsx';
 interface Props {
   readonly model: ModelView;
   readonly jobs: readonly JobView[];
-  onChange(): void;
 }
+
+const ORIGINS: Record<JobView['origin'], string> = {
+  request: 'an upload',
+  schedule: 'a run',
+  bundle: 'a bundle',
+};
 
 function outcomeOf({ error, version, decision }: JobView): string | undefined {
   if (version === undefined) return error;
@@ -21,14 +26,15 @@ function outcomeOf({ error, version, decision }: JobView): string | undefined {
     : `Held back version ${version}. ${decision?.reason}`;
 }
 
-export function VersionsTab({ model: { name, versions, currentVersion }, jobs, onChange }: Props): VNode {
+export function VersionsTab({ model: { name, revision, versions, currentVersion }, jobs }: Props): VNode {
   const changing = useAction();
   const deleting = useAction();
 
-  const serving = ({ version }: VersionView): VNode => {
-    if (version === currentVersion) return <span class="badge good">serving</span>;
+  const serving = ({ version, suspended }: VersionView): VNode => {
+    if (version === currentVersion)
+      return suspended ? <span class="badge bad">suspended</span> : <span class="badge good">serving</span>;
     const serve = (): Promise<void> =>
-      changing.run((client) => client.changeModel(name, { currentVersion: version }).then(onChange));
+      changing.run((client) => client.changeModel(name, { currentVersion: version, revision }));
     return (
       <button type="button" onClick={serve}>
         {version < (currentVersion ?? 0) ? 'Roll back to' : 'Serve'} version {version}
@@ -36,7 +42,8 @@ export function VersionsTab({ model: { name, versions, currentVersion }, jobs, o
     );
   };
   const remove = (): void => {
-    if (!confirm(`Delete ${name} with all its versions, jobs and data? This cannot be undone.`)) return;
+    if (!confirm(`Delete ${name} with all its versions, jobs, data and tokens? This cannot be undone.`))
+      return;
     deleting.run((client) => client.deleteModel(name).then(() => go({ page: 'home' })));
   };
 
@@ -44,9 +51,9 @@ export function VersionsTab({ model: { name, versions, currentVersion }, jobs, o
     <>
       <Card
         title="Versions"
-        hint="Figures are the lowest rung’s. A change reaches every request within 15 seconds."
+        hint="Size and accuracy are those of each version’s smallest file. A change reaches every request within 15 seconds."
       >
-        <Failure error={changing.error} />
+        <Failure fault={changing.fault} />
         <p class="unseen" role="status">
           {currentVersion && `Version ${currentVersion} is serving.`}
         </p>
@@ -66,10 +73,9 @@ export function VersionsTab({ model: { name, versions, currentVersion }, jobs, o
               ],
               ['Made', ({ createdAt }) => moment(createdAt)],
               ['Method', ({ method }) => method],
-              ['Rungs', ({ rungs }) => rungs.map(({ precision }) => precision).join(', ')],
+              ['Precisions', ({ rungs }) => rungs.map(({ precision }) => precision).join(', ')],
               ['Size', ({ rungs }) => size(rungs[0].bytes)],
               ['Accuracy', ({ rungs }) => percent(rungs[0].accuracy)],
-              ['Proved', ({ rungs }) => percent(rungs[0].proved)],
               ['Status', serving],
             ]}
           />
@@ -86,14 +92,14 @@ export function VersionsTab({ model: { name, versions, currentVersion }, jobs, o
                   <a href={hrefOf({ page: 'job', model: name, job: id })}>{moment(createdAt)}</a>
                 ),
               ],
-              ['By', ({ origin }) => origin],
+              ['Started by', ({ origin }) => ORIGINS[origin]],
               ['State', (job) => <JobState job={job} />],
               ['Outcome', outcomeOf],
             ]}
           />
         </Card>
       )}
-      <Failure error={deleting.error} />
+      <Failure fault={deleting.fault} />
       <p>
         <button type="button" class="danger" onClick={remove}>
           Delete this model

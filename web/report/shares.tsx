@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { Report } from '../../core/pipeline/report/report.ts';
 import { Bars } from '../charts/bars.tsx';
-import { figure, percent } from '../format.ts';
+import { percent } from '../format.ts';
 import type { Palette } from '../ui/rung.tsx';
 import { Empty } from '../ui/states.tsx';
 
@@ -28,12 +28,7 @@ export function Shares({
       <div class="shares">
         <Bars bars={bars} />
       </div>
-      <p class="hint">
-        {ladder.explanation}{' '}
-        {ladder.expectedSpeedup !== undefined &&
-          bars[0].length < 1 &&
-          `By the cost model, the ladder runs at ${figure(ladder.expectedSpeedup)} times float’s speed.`}
-      </p>
+      <p class="hint">{ladder.explanation}</p>
     </>
   );
 }

@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
 import type { ModelView } from '../../core/api/views.ts';
-import { count, percent } from '../format.ts';
 import { useReading } from '../requests.ts';
 import { Card } from '../ui/card.tsx';
 import { paletteOf } from '../ui/rung.tsx';
 import { Pending } from '../ui/states.tsx';
+import { AuditOffer } from './audit-offer.tsx';
 import { ClassBounds } from './class-bounds.tsx';
 import { Headline } from './headline.tsx';
 import { LayerErrors } from './layer-errors.tsx';
@@ -23,7 +23,7 @@ function Json({ title, value }: { title: string; value: unknown }): VNode {
 }
 
 export function ReportTab({
-  model: { name, versions },
+  model: { name, versions, currentVersion },
   version,
 }: {
   model: ModelView;
@@ -34,45 +34,45 @@ export function ReportTab({
   );
   if (!reading.data) return <Pending of={reading} />;
 
-  const [report, { recipe }] = reading.data;
-  const { rungs, measuredOn, floatLayers } = report;
+  const [report, description] = reading.data;
+  const { recipe } = description;
+  const { rungs, floatLayers } = report;
   const promise = rungs.find(({ statistical }) => statistical)?.statistical;
   const choice = (rungs[0].findings.auto as { explanation?: string } | undefined)?.explanation;
   const palette = paletteOf(
     [rungs, ...versions.map((each) => each.rungs)].flat().map((rung) => rung.precision),
   );
-  const measured =
-    measuredOn.rows > 0 ? `Measured on ${count(measuredOn.rows, `${measuredOn.data} row`)}.` : undefined;
   return (
     <>
+      <Headline {...{ name, version, report }} />
+      {version === currentVersion && <AuditOffer {...{ name, report, description }} />}
       {report.warnings.map((warning) => (
         <p key={warning} class="notice warn">
           {warning}
         </p>
       ))}
-      {promise && (
-        <p class="notice warn">
-          These rungs give no proofs. With {percent(promise.confidence)} confidence, at most{' '}
-          {percent(promise.rate)} of rows like the held-out ones are answered unlike float.
-        </p>
-      )}
-      <Headline report={report} />
       {choice && !report.warnings.includes(choice) && <p class="notice">{choice}</p>}
       <div class="pair">
-        <Card title="Share answered by each rung" hint={measured}>
+        <Card
+          title="Who answers"
+          hint="An input goes to the lowest precision first, and moves up until one can vouch for the answer. float32 is the original model."
+        >
           <Shares report={report} palette={palette} />
         </Card>
         <Card
           title="Margins against the bound"
           hint={
             promise
-              ? 'A row is accepted when its lead exceeds a fitted threshold.'
-              : 'A row is proved when its lead exceeds what rounding could do.'
+              ? 'A dot is a row. It is accepted when its margin, the distance to another answer, exceeds a fitted threshold.'
+              : 'A dot is a row. It is proved when its margin, the distance to another answer, exceeds the bound on what rounding could do.'
           }
         >
           <Margins rungs={rungs} palette={palette} />
         </Card>
-        <Card title="Error per layer" hint="How far the weights moved, relative to their norm.">
+        <Card
+          title="Error per layer"
+          hint="How far rounding moved each layer’s weights, relative to their size."
+        >
           <LayerErrors rungs={rungs} palette={palette} />
         </Card>
         <Card title="Size against accuracy" hint="Each version on its own data; this one’s dots are filled.">
@@ -80,8 +80,8 @@ export function ReportTab({
         </Card>
       </div>
       <Card
-        title="Rungs"
-        hint={`Made by the method “${report.method}”. Accuracy and agreement are each rung’s alone, unchecked.`}
+        title="Files"
+        hint={`One for each precision, made by the method “${report.method}”. Each is standard ONNX.`}
       >
         <RungTable name={name} version={version} rungs={rungs} palette={palette} />
       </Card>
@@ -91,6 +91,14 @@ export function ReportTab({
           hint="Anywhere in the domain, a margin above this cannot be a disagreement with float."
         >
           <ClassBounds rungs={rungs} classes={recipe.classes} palette={palette} />
+        </Card>
+      )}
+      {report.decision && (
+        <Card title="Decision" hint="What the guarantee covers.">
+          <p>{report.decision.explanation}</p>
+          <p class="hint">
+            The original file’s SHA-256 is <code>{report.decision.modelSha256}</code>.
+          </p>
         </Card>
       )}
       {floatLayers.length > 0 && (

@@ -22,16 +22,16 @@ export function Gallery({ source, rows, chosen, image, classes, onChoose }: Prop
       {rows.map((row, index) => {
         const title = `Row ${index + 1}${row.label === undefined ? '' : `: ${className(row.label, classes)}`}`;
         return (
-          <label key={index} title={title}>
+          <label key={index} title={image && title}>
             <input
               class="unseen"
               type="radio"
               name={source}
-              aria-label={title}
+              aria-label={image && title}
               checked={row === chosen}
               onChange={() => onChoose(row)}
             />
-            <RowPicture row={row.values} image={image} />
+            <RowPicture row={row} image={image} />
           </label>
         );
       })}

@@ -1,4 +1,6 @@
+import type { RowDescription } from '../../core/pipeline/describe-rows.ts';
 import type { Shape } from '../../core/tensor/tensor.ts';
+import type { VersionDescription } from '../../library/client.ts';
 
 const LEAST_SIDE = 8;
 /** Square numbers below this are more often a count of features than of pixels. */
@@ -31,6 +33,20 @@ export function imageLayoutOf(rowShape: Shape): ImageLayout | undefined {
   if (axes.length !== 3) return undefined;
   if (axes[0] === 3) return laid(axes[1], axes[2], 1, axes[1] * axes[2]);
   return axes[2] === 3 ? laid(axes[0], axes[1], 3, 1) : undefined;
+}
+
+/** How to draw a version's rows. `shape` is the picture that its recipe says a flat input stands for. */
+export function imageOf(
+  { inputs, accepts, lengths }: RowDescription,
+  shape?: Shape,
+): ImageLayout | undefined {
+  const isOneTensor = inputs.length === 1 && inputs[0].type.startsWith('float') && !lengths;
+  return isOneTensor && !accepts.includes('texts') ? imageLayoutOf(shape ?? inputs[0].rowShape) : undefined;
+}
+
+/** A lone channel may as well be a spectrogram, so it counts only if the recipe speaks of pictures. */
+export function takesPictures({ accepts, inputs, recipe }: VersionDescription): boolean {
+  return accepts.includes('pictures') && (recipe.image !== undefined || inputs[0].rowShape.includes(3));
 }
 
 /** RGBA, stretched from the row's least value to its greatest, since rows may be normalized in any way. */

@@ -1,80 +1,83 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import { type PreviewRow, previewRows } from '../../core/data/preview.ts';
-import { readRows } from '../../core/data/read.ts';
-import { isFloat } from '../../core/tensor/tensor.ts';
+import { useEffect, useRef } from 'preact/hooks';
 import type { VersionDescription } from '../../library/client.ts';
-import { sourceOfFile } from '../../library/files.ts';
-import { useAction, useReading } from '../requests.ts';
+import { className, figure } from '../format.ts';
+import { useReading } from '../requests.ts';
 import { Card } from '../ui/card.tsx';
-import { FileDrop } from '../ui/file-drop.tsx';
-import { Form } from '../ui/form.tsx';
-import { Empty, Failure, Pending } from '../ui/states.tsx';
-import { Gallery } from './gallery.tsx';
-import { imageLayoutOf } from './image.ts';
-import { RowAnswer } from './row-answer.tsx';
+import { paletteOf } from '../ui/rung.tsx';
+import { Empty, Pending } from '../ui/states.tsx';
+import { type Answered, useAsking } from './asking.ts';
+import { Explanation } from './explanation.tsx';
+import { imageOf } from './image.ts';
+import { Inputs } from './inputs.tsx';
+import { RowPicture } from './row-picture.tsx';
 
-/** Reads a file as the deployment would, so that its rows can be drawn before they are sent. */
-async function rowsOf(file: Blob, { inputs, recipe }: VersionDescription): Promise<PreviewRow[]> {
-  const { classes, columns, labelColumn } = recipe;
-  const ports = inputs.map((input) => ({ ...input, integer: !isFloat(input.type) }));
-  const { batches } = await readRows(sourceOfFile(file), { inputs: ports, classes, columns, labelColumn });
-  return previewRows(batches);
+function Reply({
+  answered: { row, answer, version },
+  description,
+}: {
+  answered: Answered;
+  description: VersionDescription;
+}): VNode {
+  const { recipe, precisions } = description;
+  const holder = useRef<HTMLDivElement>(null);
+  // On a phone the answer lies below the fold.
+  useEffect(() => void (answer && holder.current?.scrollIntoView({ block: 'nearest' })), [answer]);
+  const image = row.values.length > 0 ? imageOf(description, recipe.image?.shape) : undefined;
+  return (
+    <div class="stack" ref={holder}>
+      {answer.unusual && (
+        <div class="notice warn stack">
+          <p>
+            <strong>This input is far outside the calibration data,</strong> so the answer may mean little.
+            Check its scaling and units.
+          </p>
+          <ul>
+            {answer.unusual.map(({ name, value, usual: [low, high] }, index) => (
+              <li key={index}>
+                {name} is {figure(value)}, where calibration had {figure(low)} to {figure(high)}.
+              </li>
+            ))}
+          </ul>
+        </div>
+      )}
+      <Explanation {...{ answer, version }} classes={recipe.classes} palette={paletteOf(precisions)}>
+        {image && <RowPicture row={row} image={image} />}
+      </Explanation>
+      {row.label !== undefined && (
+        <p class="hint">Its label in the data is {className(row.label, recipe.classes)}.</p>
+      )}
+    </div>
+  );
 }
 
-export function TryTab({ name, version }: { name: string; version: number }): VNode {
+export function TryTab({
+  name,
+  version,
+  follows,
+}: {
+  name: string;
+  version: number;
+  follows: boolean;
+}): VNode {
   const reading = useReading((client) =>
     Promise.all([client.getVersion(name, { version }), client.previewRows(name, { version })]),
   );
-  const opening = useAction();
-  const [own, setOwn] = useState<{ source: string; rows: PreviewRow[] }>();
-  const [chosen, setChosen] = useState<PreviewRow>();
+  const asking = useAsking(name, version, follows);
   if (!reading.data) return <Pending of={reading} />;
-
   const [description, evaluation] = reading.data;
-  const { inputs, recipe } = description;
-  const image =
-    inputs.length === 1 && isFloat(inputs[0].type) ? imageLayoutOf(inputs[0].rowShape) : undefined;
-  const open = (source: string, file: Blob): Promise<void> =>
-    opening.run(async () => {
-      setChosen(undefined);
-      const rows = await rowsOf(file, description);
-      setOwn({ source, rows });
-      setChosen(rows[0]);
-    });
-  const gallery = (source: string, rows: readonly PreviewRow[]): VNode => (
-    <Gallery {...{ source, rows, image, chosen }} classes={recipe.classes} onChoose={setChosen} />
-  );
-  const shapes = inputs.map((input) => `${input.rowShape.join(' × ') || 1} for “${input.name}”`).join(', ');
-
   return (
     <div class="pair trial">
-      <Card title="Input" hint={`Values in a row, before preprocessing: ${shapes}.`}>
-        {evaluation.length > 0 && gallery('the evaluation data', evaluation)}
-        <Form onSubmit={(field) => open('what you pasted', new Blob([field('rows')]))}>
-          <label class="field">
-            Paste rows, as JSON or CSV
-            <textarea name="rows" rows={3} required spellcheck={false} />
-          </label>
-          <p>
-            <button type="submit">Classify</button>
-          </p>
-        </Form>
-        <FileDrop
-          title="Drop a file of rows, or choose one"
-          hint=".npy, .npz, CSV or JSON"
-          onFiles={([file]) => open(file.name, file)}
-        />
-        <Failure error={opening.error} />
-        {own && own.rows.length > 1 && gallery(own.source, own.rows)}
+      <Card title="Input" hint="It counts as live traffic.">
+        <Inputs {...{ description, evaluation, asking }} />
       </Card>
       <Card title="Answer">
         <div class="stack" aria-live="polite">
-          {chosen ? (
-            <RowAnswer key={chosen} name={name} description={description} row={chosen} image={image} />
+          {asking.answered ? (
+            <Reply answered={asking.answered} description={description} />
           ) : (
-            <Empty title="Nothing asked yet">
-              <p>Give it a row to see which rung answers, and why.</p>
+            <Empty title="Nothing answered yet">
+              <p>Give it an input to see the answer, and what vouches for it.</p>
             </Empty>
           )}
         </div>

@@ -1,21 +1,29 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { Field } from './field.tsx';
+import { droppedFrom, type Picked, pickedFrom } from './picked-files.ts';
 
 interface Props {
+  readonly field: string;
   readonly title: string;
   readonly hint: string;
-  readonly multiple?: boolean;
-  onFiles(files: File[]): void;
+  /** `folder` has the browser ask for one. Any kind takes a dropped one. */
+  readonly takes: 'file' | 'files' | 'folder';
+  onFiles(picked: Promise<Picked[]>): void;
 }
 
-/** A real file input, so that it works by keyboard and touch, which also takes dropped files. */
-export function FileDrop({ title, hint, multiple, onFiles }: Props): VNode {
+/** A real file input, so that it works by keyboard and touch, which also takes what is dropped on it. */
+export function FileDrop({ field, title, hint, takes, onFiles }: Props): VNode {
   const [over, setOver] = useState(false);
-  const take = (files?: FileList | null): void => {
-    if (files?.length) onFiles([...files]);
-  };
+  const label = (
+    <>
+      <strong>{title}</strong>
+      <span class="hint">{hint}</span>
+    </>
+  );
   return (
-    <label
+    // biome-ignore lint/a11y/noStaticElementInteractions: the input inside does the same by keyboard.
+    <div
       class={over ? 'drop over' : 'drop'}
       onDragOver={(event) => {
         event.preventDefault();
@@ -25,21 +33,25 @@ export function FileDrop({ title, hint, multiple, onFiles }: Props): VNode {
       onDrop={(event) => {
         event.preventDefault();
         setOver(false);
-        take(event.dataTransfer?.files);
+        if (event.dataTransfer?.files.length) onFiles(droppedFrom(event.dataTransfer));
       }}
     >
-      <strong>{title}</strong>
-      <span class="hint">{hint}</span>
-      <input
-        class="unseen"
-        type="file"
-        multiple={multiple}
-        onChange={({ currentTarget }) => {
-          take(currentTarget.files);
-          // Otherwise choosing the same file again would not count as a change.
-          currentTarget.value = '';
-        }}
-      />
-    </label>
+      <Field field={field} label={label}>
+        {(control) => (
+          <input
+            {...control}
+            {...(takes === 'folder' && { webkitdirectory: true })}
+            class="unseen"
+            type="file"
+            multiple={takes === 'files'}
+            onChange={({ currentTarget }) => {
+              if (currentTarget.files?.length) onFiles(Promise.resolve(pickedFrom(currentTarget.files)));
+              // Otherwise choosing the same file again would not count as a change.
+              currentTarget.value = '';
+            }}
+          />
+        )}
+      </Field>
+    </div>
   );
 }

@@ -1,121 +1,190 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import { SurequantError } from '../../core/errors.ts';
-import type { Recipe } from '../../core/pipeline/recipe.ts';
+import { useRef, useState } from 'preact/hooks';
+import type { VersionDescription } from '../../library/client.ts';
+import type { Job } from '../../library/job.ts';
+import type { Fault } from '../fault.ts';
 import { go } from '../place.ts';
 import { useAction } from '../requests.ts';
 import { Card } from '../ui/card.tsx';
+import { AreaField, TextField } from '../ui/field.tsx';
 import { FileDrop } from '../ui/file-drop.tsx';
 import { Form } from '../ui/form.tsx';
-import { Failure } from '../ui/states.tsx';
+import type { Picked } from '../ui/picked-files.ts';
+import { type Draft, withFiles, withoutChangedFiles } from './draft.ts';
 import { FileList } from './file-list.tsx';
-import { GOAL_KINDS, GoalChoice } from './goal.tsx';
-import { recipeOf } from './recipe.ts';
-import { type Chosen, partsOf, roleOf } from './roles.ts';
-
-const MAX_RECIPE_BYTES = 1 << 20;
+import { gather } from './gather.ts';
+import { GoalChoice, GuaranteeChoice } from './goal.tsx';
+import { Preview } from './preview.tsx';
+import { Reuse } from './reuse.tsx';
+import { type Chosen, ROLES, roleOf } from './roles.ts';
+import { checkNothingLost, jobOf, send } from './send.ts';
+import { bound, Classes, Decision, type Editing, PictureSize, Scaling } from './setup.tsx';
 
 interface Props {
-  /** Left out, the form asks for a name. */
-  readonly model?: string;
-  readonly published: readonly string[];
-  readonly recipe?: Recipe;
+  readonly start: Draft;
+  /** Why the job that `start` made has failed. */
+  readonly fault?: Fault;
+  /** The current version of the model that the draft names, if there is one. */
+  readonly current?: VersionDescription;
+  onName(name: string): void;
 }
 
-function nameFor({ name }: File): string {
-  return name
-    .replace(/\.onnx$/i, '')
-    .replace(/[^\w.-]+/g, '-')
-    .replace(/^[._-]+/, '')
-    .slice(0, 64);
-}
+let chosenFiles = 0;
 
-export function UploadForm({ model, published, recipe }: Props): VNode {
-  const [files, setFiles] = useState<readonly Chosen[]>([]);
-  const [name, setName] = useState(model ?? '');
-  const [kind, setKind] = useState(GOAL_KINDS[0]);
-  const [recipeText, setRecipeText] = useState(recipe ? JSON.stringify(recipe, null, 2) : '');
-  const reading = useAction();
-  const { run, busy, error } = useAction();
-
-  /** A recipe goes into the editor, where it can be changed. Any other file replaces one of its name. */
-  const add = (added: readonly Chosen[]): void => {
-    const recipeFile = added.findLast(({ role }) => role === 'recipe')?.file;
-    if (recipeFile)
-      reading.run(async () => setRecipeText(await recipeFile.slice(0, MAX_RECIPE_BYTES).text()));
-    const byName = new Map([...files, ...added].map((chosen) => [chosen.file.name, chosen]));
-    setFiles([...byName.values()].filter(({ role }) => role !== 'recipe'));
-    const modelFile = added.find(({ role }) => role === 'model')?.file;
-    if (modelFile && name === '') setName(nameFor(modelFile));
+export function UploadForm({ start, fault, current, onName }: Props): VNode {
+  const [draft, show] = useState(start);
+  // Reading files takes time, in which more may be typed or added.
+  const latest = useRef(draft);
+  const change = (changed: Partial<Draft>): void => {
+    latest.current = { ...latest.current, ...changed };
+    show(latest.current);
+    onName(latest.current.name);
   };
+  const action = useAction(fault);
+  const hasShownRest = useRef(false);
+  const adding = useRef(Promise.resolve());
+  const add = (chosenOf: () => Promise<readonly Chosen[]>): void => {
+    adding.current = adding.current.then(() =>
+      action.run(async () => {
+        const added = await chosenOf();
+        change(await withoutChangedFiles(latest.current));
+        change(await withFiles(latest.current, added));
+      }),
+    );
+  };
+  const addPicked = (picked: Promise<Picked[]>): void =>
+    add(async () =>
+      (await gather(await picked)).map((file) => ({
+        id: String(++chosenFiles),
+        file,
+        role: roleOf(file.name),
+      })),
+    );
 
-  const submit = (field: (name: string) => string): Promise<void> =>
-    run(async (client) => {
-      const parts = partsOf(files);
-      if (!parts.model && !published.includes(name))
-        throw new SurequantError('invalid_request', 'There is no model among the files; add an ONNX file.');
-      const goal = kind.goalOf(Number(field('amount')));
-      const { id } = await client.submitJob(name, { ...parts, recipe: recipeOf(recipeText, goal) });
-      go({ page: 'job', model: name, job: id });
-    });
+  const submit = (): Promise<void> =>
+    adding.current.then(() =>
+      action.run(async (client) => {
+        const checkFiles = async (): Promise<void> => {
+          change(await withoutChangedFiles(latest.current));
+          checkNothingLost(latest.current);
+        };
+        await checkFiles();
+        try {
+          go(await send(client, latest.current, current));
+        } catch (error) {
+          // To `fetch`, a file that changes while it is sent looks like a dead server.
+          await checkFiles();
+          throw error;
+        }
+      }),
+    );
 
+  const { files, settings, lost, name, isNamed } = draft;
+  const editing: Editing = {
+    settings,
+    onChange: (changed) => change({ settings: { ...latest.current.settings, ...changed } }),
+  };
+  const has = (wanted: Chosen['role']): boolean => files.some(({ role }) => role === wanted);
+  const unclaimed = Object.keys(ROLES).filter(
+    (role) => !files.some((each) => each.role === role) && role !== 'recipe',
+  );
+  const shown = JSON.stringify([
+    files.map(({ id, role }) => id + role),
+    settings,
+    draft.reusesRecipe && current?.writtenRecipe,
+  ]);
+  // It opens when a recipe brings more than the fields show, and does not close as that is deleted.
+  hasShownRest.current ||= settings.rest !== '';
+  const button = (
+    <button type="submit" class="primary" aria-disabled={action.busy}>
+      {action.busy ? 'Working …' : has('bundle') ? 'Publish' : 'Quantize'}
+    </button>
+  );
   return (
-    <Form onSubmit={submit}>
+    <Form fault={action.fault} onSubmit={submit} buttons={button}>
       <Card
-        title="Model and data"
-        hint="Calibration rows set the ranges, and evaluation rows measure the result. Both are optional."
+        title="Files"
+        hint="Calibration data is a few hundred typical inputs, which the smaller model is fitted to. Evaluation data is other inputs, best with labels, which it is measured on."
       >
-        <FileDrop
-          title="Drop files here, or choose them"
-          hint="A float ONNX model; rows as .npy, .npz, CSV or JSON; a recipe.json"
-          multiple
-          onFiles={(dropped) => add(dropped.map((file) => ({ file, role: roleOf(file.name) })))}
-        />
+        <div class="drops">
+          <FileDrop
+            field={`files ${unclaimed.join(' ')}`}
+            title="Drop files here, or choose them"
+            hint="An ONNX model; pictures, a zip, CSV, JSON or NumPy; a tokenizer.json"
+            takes="files"
+            onFiles={addPicked}
+          />
+          <FileDrop
+            field="folder"
+            title="Choose a folder"
+            hint="Of pictures, or from Hugging Face"
+            takes="folder"
+            onFiles={addPicked}
+          />
+        </div>
         {files.length > 0 && (
           <FileList
             files={files}
-            onRole={(file, role) => add([{ file, role }])}
-            onRemove={(removed) => setFiles(files.filter(({ file }) => file !== removed))}
+            onRole={(chosen) => add(async () => [chosen])}
+            onRemove={(removed) => change({ files: files.filter((each) => each !== removed) })}
           />
         )}
-        {!model && (
-          <label class="field">
-            Name
-            <input
-              value={name}
-              required
-              autocapitalize="off"
-              spellcheck={false}
-              onInput={(event) => setName(event.currentTarget.value)}
-            />
-            <span class="hint">Letters, digits, dots, dashes and underscores.</span>
-          </label>
+        {lost.map((each) => (
+          <div key={each.name + each.role} class="notice warn">
+            <p>Add {each.name} again.</p>
+            <button type="button" onClick={() => change({ lost: lost.filter((other) => other !== each) })}>
+              Go on without {each.name}
+            </button>
+          </div>
+        ))}
+        {!isNamed && (
+          <TextField
+            field="name"
+            label="Name"
+            hint="It goes in the endpoint’s address: letters, digits, dots, dashes and underscores."
+            required
+            value={name}
+            onChange={(typed) => change({ name: typed })}
+          />
         )}
-        {!model && published.includes(name) && (
-          <p class="notice warn">
-            A model of this name is serving. This job will replace its current version.
-          </p>
-        )}
+        {current && <Reuse {...{ current, draft }} onChange={change} />}
       </Card>
-      <Card title="Goal" hint="A goal chooses the method and the widths, in place of the recipe’s.">
-        <GoalChoice kind={kind} onKind={setKind} />
-      </Card>
-      <Card title="Recipe" hint="Optional: class names, preprocessing, a method, a ladder and so on.">
-        <textarea
-          aria-label="Recipe, as JSON"
-          rows={Math.min(12, 2 + recipeText.split('\n').length)}
-          placeholder={'{"ladder": [8, 12], "preprocessing": {"divide": 255}}'}
-          spellcheck={false}
-          value={recipeText}
-          onInput={(event) => setRecipeText(event.currentTarget.value)}
-        />
-      </Card>
-      <Failure error={reading.error ?? error} />
-      <p>
-        <button type="submit" class="primary" aria-disabled={busy}>
-          {busy ? 'Uploading and checking …' : 'Quantize'}
-        </button>
-      </p>
+      {has('bundle') ? (
+        <p class="notice">A bundle is served as it is. Its proofs rest on the word of whoever made it.</p>
+      ) : (
+        <>
+          <Card title="Set-up" hint="What the model expects. All of it is optional.">
+            <Scaling {...editing} />
+            <PictureSize {...editing} />
+            <Classes {...editing} />
+            <Decision {...editing} />
+          </Card>
+          <Card title="As the model will see it" hint="Read here in the browser; nothing is sent yet.">
+            <div class="stack" role="status">
+              {has('model') ? (
+                <Preview key={shown} jobOf={() => jobOf(draft, current) as Job} />
+              ) : (
+                <p class="hint">
+                  Add the model’s file and some data to see a few rows, with the model’s answers.
+                </p>
+              )}
+            </div>
+          </Card>
+          <Card title="What to make">
+            <GuaranteeChoice {...editing} />
+            <GoalChoice {...editing} />
+            <details open={hasShownRest.current || undefined}>
+              <summary>More settings</summary>
+              <AreaField
+                field="recipe"
+                label="The rest of the recipe, as JSON"
+                placeholder={'{"method": "adaround", "ladder": [4, 8]}'}
+                {...bound(editing, 'rest')}
+              />
+            </details>
+          </Card>
+        </>
+      )}
     </Form>
   );
 }

@@ -4,7 +4,7 @@ import type { ModelView } from '../../core/api/views.ts';
 import { FLOAT_PRECISION } from '../../core/classify/refine.ts';
 import { Chart } from '../charts/chart.tsx';
 import { count, figure, moment } from '../format.ts';
-import { useReading } from '../requests.ts';
+import { live, useReading } from '../requests.ts';
 import { Legend, paletteOf } from '../ui/rung.tsx';
 import { Empty, Pending } from '../ui/states.tsx';
 
@@ -12,13 +12,13 @@ const HOURS = 24;
 const HOUR_MS = 3_600_000;
 
 export function Traffic({ model }: { model: ModelView }): VNode {
-  const reading = useReading((client) => client.countAnswers(model.name, { hours: HOURS }));
+  const reading = useReading((client) => client.countAnswers(model.name, { hours: HOURS }), live);
   const counts = reading.data;
   if (!counts) return <Pending of={reading} />;
   if (counts.length === 0) {
     return (
       <Empty title="No answers yet">
-        <p>Each classified row is counted here, by the rung that answered it.</p>
+        <p>Each classified row is counted here, by the precision that answered it.</p>
       </Empty>
     );
   }
@@ -45,7 +45,7 @@ export function Traffic({ model }: { model: ModelView }): VNode {
   return (
     <>
       <Chart
-        summary={`${count(total, 'answer')}, by hour and rung`}
+        summary={`${count(total, 'answer')}, by hour and precision`}
         options={{
           height: 300,
           x: { type: 'time', domain: [end - (HOURS + 1) * HOUR_MS, end], ticks: 4 },
