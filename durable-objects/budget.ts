@@ -1,7 +1,7 @@
 import { SurequantError } from '../core/errors.ts';
-import { estimateOf } from '../core/pipeline/job/estimate.ts';
+import { estimateOf, type Needs } from '../core/pipeline/job/estimate.ts';
 import type { Sources } from '../core/pipeline/version.ts';
-import type { Settings } from './settings.ts';
+import { modelRoom, type Settings } from './settings.ts';
 
 /** Where a job was sent. */
 export interface Destination {
@@ -28,13 +28,24 @@ export function commandsFor(
 }
 
 /** Refuses a job, planned or under way, that needs more than the operator allows. */
-export function checkBudget(settings: Settings, { work = 0, peakBytes = 0 }, commands = commandsFor()): void {
+export function checkBudget(
+  settings: Settings,
+  { work = 0, peakBytes = 0, servedBytes = 0 }: Partial<Needs>,
+  commands = commandsFor(),
+): void {
   const { cpuSeconds, megabytes } = estimateOf({ work, peakBytes });
   const refusal = (reason: string): SurequantError =>
     new SurequantError('too_large', `${reason}, or do it on the command line: ${commands}`);
   if (megabytes > settings.MAX_JOB_MEGABYTES) {
     throw refusal(
       `The job needs about ${megabytes} MB of memory and this deployment allows ${settings.MAX_JOB_MEGABYTES}; choose a lighter method or a smaller model`,
+    );
+  }
+  if (servedBytes > modelRoom(settings)) {
+    const [needed, room] = [servedBytes, modelRoom(settings)].map((bytes) => Math.ceil(bytes / 2 ** 20));
+    throw new SurequantError(
+      'too_large',
+      `Answering would take about ${needed} MB, and this deployment has ${room} for a model; use fewer rungs, "certificate": "none" or a smaller model.`,
     );
   }
   const minutes = cpuSeconds / 60;

@@ -26,6 +26,11 @@ export function isolateBytes({ MAX_JOB_MEGABYTES }: Settings): number {
   return Math.max(128, MAX_JOB_MEGABYTES) * 2 ** 20;
 }
 
+/** The most that one version's models may take. The rest is the least that the code and one request need. */
+export function modelRoom(settings: Settings): number {
+  return isolateBytes(settings) - 32 * 2 ** 20;
+}
+
 export function parseSettings(variables: object): Settings {
   const parsed = settingsSchema.safeParse(variables);
   if (!parsed.success) throw new Error(`A setting is invalid.\n${z.prettifyError(parsed.error)}`);

@@ -16,10 +16,9 @@ export class KernelMemory {
   /** Address 0 stands for none. */
   #top = CACHE_LINE;
 
-  /** It takes over the pages of `spent`, which must never be used again. */
-  constructor(spent?: KernelMemory) {
-    this.#memory = spent ? spent.#memory : new WebAssembly.Memory({ initial: 1 });
-    if (spent) new Uint8Array(this.#memory.buffer).fill(0);
+  /** `memory` must be all zeros, and nobody else's. */
+  constructor(memory = new WebAssembly.Memory({ initial: 1 })) {
+    this.#memory = memory;
   }
 
   /** Returns a module's kernels, working on this memory. */
@@ -90,8 +89,8 @@ export class Arena extends KernelMemory {
   #scratch = { address: 0, bytes: 0 };
 
   /** A test may stand in for another processor with byte kernels of its own. */
-  constructor(byteModule = bytes, spent?: Arena) {
-    super(spent);
+  constructor(byteModule = bytes, memory?: WebAssembly.Memory) {
+    super(memory);
     this.#byteModule = byteModule;
   }
 

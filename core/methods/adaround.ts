@@ -33,6 +33,16 @@ const options = z.strictObject({
 });
 type Options = z.infer<typeof options>;
 
+/** At 8 bits or more, learning gains next to nothing, and a larger layer than this would not fit a Worker. */
+const MOST_WIDE_WEIGHTS = 2 ** 19;
+
+function learnedLayers(job: RungJob): string[] {
+  const worthwhile = job.layers.filter(
+    ({ weightBits, channels, fanIn }) => weightBits < 8 || channels * fanIn <= MOST_WIDE_WEIGHTS,
+  );
+  return quantizedLayers({ ...job, layers: worthwhile });
+}
+
 /** Learns the roundings of a model that is already rounded to nearest, on the grids that it has. */
 export function planAdaptiveRounding(
   plan: Plan,
@@ -44,7 +54,7 @@ export function planAdaptiveRounding(
   const data = calibrationOf(job, 'adaround');
   const learning = { ...learningFor(job, settings, PRESETS), stepRate: 0 };
   const { decision } = job;
-  const layers = quantizedLayers(job);
+  const layers = learnedLayers(job);
   return plan.add(
     reconstruct,
     { model, data, section: 'adaround', layers, unit: 'layer', linear, parallel, rows, learning, decision },
@@ -63,7 +73,8 @@ export const adaround: Method<Options> = {
     calibrationOf(job, 'adaround');
     checkGradients(reference, quantizedLayers(job), 'layer');
   },
-  peakBytes: (reference) => learningBytes(reference, 'layer'),
+  peakBytes: (reference, job) => learningBytes(reference, 'layer', 1, learnedLayers(job)),
+  worksByPiece: true,
   plan(plan, start, job, settings) {
     // As in the White Paper, activation ranges are set last, on the model as it was learned.
     const weightsOnly = { ...job, layers: job.layers.map((layer) => ({ ...layer, activationBits: 32 })) };

@@ -31,18 +31,23 @@ interface InputParams extends Chunking {
 export const cacheInputs: Task<InputParams, Cache, Caching> = {
   kind: 'reconstruction.inputs',
   step: ({ data, inputs, chunks, chunkRows }, context, state) =>
-    cacheStep(context, state, { chunks, work: 10 * SCALAR_WORK * chunkRows * data.width }, async (index) => {
-      const start = index * Math.max(chunkRows, Math.floor(data.count / chunks));
-      const { count, values } = await loadRows(context.store, data, start, chunkRows);
-      let offset = 0;
-      return inputs.map(({ name, size }) => {
-        const own = new Float32Array(count * size);
-        for (let row = 0, at = offset; row < count; row++, at += data.width)
-          own.set(values.subarray(at, at + size), row * size);
-        offset += size;
-        return [name, { count, values: own }];
-      });
-    }),
+    cacheStep(
+      context,
+      state,
+      { chunks, work: 10 * SCALAR_WORK * chunkRows * data.width },
+      async (index, store) => {
+        const start = index * Math.max(chunkRows, Math.floor(data.count / chunks));
+        const { count, values } = await loadRows(store, data, start, chunkRows);
+        let offset = 0;
+        return inputs.map(({ name, size }) => {
+          const own = new Float32Array(count * size);
+          for (let row = 0, at = offset; row < count; row++, at += data.width)
+            own.set(values.subarray(at, at + size), row * size);
+          offset += size;
+          return [name, { count, values: own }];
+        });
+      },
+    ),
 };
 
 /** A piece's grids. Those of its inputs apply only where the cache has not been through them. */
@@ -72,7 +77,7 @@ export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
         ? piece.live
         : [...new Set([...piece.live, piece.target, ...(piece.otherTargets ?? [])])];
       const outputs = wanted.filter((value) => !cache.has(value));
-      const workspace = new Workspace();
+      const workspace = new Workspace(context.newMemory());
       const factors = new Map(results?.flatMap(layerResultsOf).map((own) => [own.name, own.columnFactors]));
       const graph = results ? withDequantized(piece.graph, piece.weights, factors) : piece.graph;
       const quantizers = results ? quantizersFor(workspace, gridsOf(piece, false)) : undefined;
@@ -92,8 +97,8 @@ export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
     });
 
     const work = params.chunkRows * network.work;
-    return cacheStep(context, state, { chunks: params.chunks, work, carried }, async (index) => {
-      const chunks = await loadChunks(store, cache, inputs, index);
+    return cacheStep(context, state, { chunks: params.chunks, work, carried }, async (index, own) => {
+      const chunks = await loadChunks(own, cache, inputs, index);
       const [{ count: total }] = chunks.values();
       for (let first = 0; first < total; first += network.capacity) {
         const count = Math.min(network.capacity, total - first);

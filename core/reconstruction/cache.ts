@@ -1,6 +1,7 @@
 import { required } from '../errors.ts';
 import type { Network } from '../runtime/gradients/network.ts';
 import type { Vector } from '../runtime/gradients/workspace.ts';
+import { free } from '../store/release.ts';
 import type { Ref, Store } from '../store/store.ts';
 import type { Step } from '../tasks/task.ts';
 
@@ -61,6 +62,10 @@ export function unpackRow(chunk: Chunk, row: number, target: Vector, place: numb
   workspace.kernels.unpackShorts(target.at(place * size), staging.address, size, chunk.scales[row]);
 }
 
+export function freeChunk(chunk: Chunk): void {
+  free('values' in chunk ? chunk.values : chunk.shorts);
+}
+
 /** The same chunk of several values. */
 export async function loadChunks(
   store: Store,
@@ -93,19 +98,23 @@ export interface Caching {
   readonly cache: Cache;
 }
 
-/** One step of a task that makes new values chunk by chunk. `carried` joins them in the result. */
+/** One step of a task that makes new values chunk by chunk. `carried` joins them in the result. What `make` loads and returns is freed. */
 export async function cacheStep(
   { store, budget }: { store: Store; budget: number },
   state: Caching | undefined,
   { chunks, work, carried = new Map() }: { chunks: number; work: number; carried?: Cache },
-  make: (index: number) => Promise<Iterable<readonly [string, Chunk]>>,
+  make: (index: number, store: Store) => Promise<Iterable<readonly [string, Chunk]>>,
 ): Promise<Step<Caching, Cache>> {
   const cache = new Map(state?.cache);
   const first = state?.done ?? 0;
   const done = Math.min(chunks, first + Math.ceil(budget / work));
   for (let index = first; index < done; index++) {
-    for (const [value, chunk] of await make(index))
+    const { store: own, freeLoaded } = store.scoped();
+    for (const [value, chunk] of await make(index, own)) {
       cache.set(value, [...(cache.get(value) ?? []), await store.save(chunk)]);
+      freeChunk(chunk);
+    }
+    freeLoaded();
   }
   if (done < chunks) return { checkpoint: { done, cache }, progress: { fraction: done / chunks } };
   return { result: new Map([...carried, ...cache]) };

@@ -21,9 +21,17 @@ export function checkGradients(model: Model, layers: readonly string[], unit: Un
   }
 }
 
-/** The memory that learning the largest unit takes, with `perWeight` variables for each weight. */
-export function learningBytes(model: Model, unit: UnitSize, perWeight = 1): number {
-  const bytes = piecesOf(model, unit).map(({ graph }) => {
+/** The memory that learning the largest unit takes, with `perWeight` variables for each weight. Only units with a `learned` layer count. */
+export function learningBytes(
+  model: Model,
+  unit: UnitSize,
+  perWeight = 1,
+  learned?: readonly string[],
+): number {
+  const pieces = piecesOf(model, unit).filter(({ layers }) =>
+    layers.some((name) => learned?.includes(name) ?? true),
+  );
+  const bytes = pieces.map(({ graph }) => {
     const weights = layersOf(graph).reduce((sum, { weight }) => sum + weight.data.length, 0);
     const values = graph.nodes.reduce((sum, node) => sum + sizeOf(shapeOf(graph, node.outputs[0])), 0);
     return (

@@ -7,7 +7,15 @@ import type { Store } from '../store/store.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import { microBatches } from '../training/batches.ts';
 import { SlidingWindow } from '../training/window.ts';
-import { type Cache, type Chunk, type Chunking, cachedBytes, chunksOf, unpackRow } from './cache.ts';
+import {
+  type Cache,
+  type Chunk,
+  type Chunking,
+  cachedBytes,
+  chunksOf,
+  freeChunk,
+  unpackRow,
+} from './cache.ts';
 import type { Learning, ReconstructionLoss } from './objective.ts';
 import type { Piece } from './pieces.ts';
 import { roundedNetwork } from './rounded-network.ts';
@@ -57,7 +65,8 @@ export function directLoss(
     return { count: chunks[0].count, chunks };
   };
   const { chunks: count, chunkRows: rows } = samples;
-  const window = new SlidingWindow({ count, rows, bytes: rows * rowBytes, load }, batch, seed);
+  const free = ({ chunks }: { count: number; chunks: Chunk[] }): void => chunks.forEach(freeChunk);
+  const window = new SlidingWindow({ count, rows, bytes: rows * rowBytes, load, free }, batch, seed);
 
   return {
     ...rest,

@@ -79,7 +79,7 @@ export const collectFisher: Task<Params, Cache, Caching> = {
     const { value, gradient, stride } = rest.input(target);
 
     const work = params.chunkRows * (rest.work + unit.work);
-    return cacheStep(context, state, { chunks: params.chunks, work }, async (index) => {
+    return cacheStep(context, state, { chunks: params.chunks, work }, async (index, store) => {
       const chunks = await loadChunks(store, cache, [...cache.keys()], index);
       const expected = await store.load(chunksOf(floats, logits)[index]);
       for (let first = 0; first < expected.count; first += rest.capacity) {

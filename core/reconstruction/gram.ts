@@ -18,6 +18,7 @@ import {
   type Chunking,
   chunksOf,
   feedChunks,
+  freeChunk,
   loadChunks,
   unpackRow,
 } from './cache.ts';
@@ -91,8 +92,8 @@ class GramSums {
   readonly positions: number;
   readonly add: (inputs: ReadonlyMap<string, Chunk>, target: Chunk) => void;
 
-  constructor(piece: Piece, floatInputs: boolean) {
-    const workspace = new Workspace();
+  constructor(piece: Piece, floatInputs: boolean, memory?: WebAssembly.Memory) {
+    const workspace = new Workspace(memory);
     const node = required(
       piece.graph.nodes.find(({ origin }) => origin),
       'layer',
@@ -170,11 +171,11 @@ class GramSums {
 
 export const collectGram: Task<Params, Gram, Summing> = {
   kind: 'reconstruction.gram',
-  async step(params, { store, budget, cached }, state) {
+  async step(params, { store, budget, cached, newMemory }, state) {
     const { piece, inputs, targets, gram } = await cached('sums', async () => {
       const piece = await store.load(params.piece);
       const [inputs, targets] = await Promise.all([store.load(params.inputs), store.load(params.targets)]);
-      return { piece, inputs, targets, gram: new GramSums(piece, params.floatInputs) };
+      return { piece, inputs, targets, gram: new GramSums(piece, params.floatInputs, newMemory()) };
     });
     let { done, positions } = state ?? { done: 0, positions: 0 };
     if (state) gram.sums.values.set(state.sums);
@@ -185,7 +186,9 @@ export const collectGram: Task<Params, Gram, Summing> = {
     );
     for (; done < last; done++) {
       const target = await store.load(chunksOf(targets, piece.target)[done]);
-      gram.add(await loadChunks(store, inputs, inputsOfTarget(piece), done), target);
+      const chunks = await loadChunks(store, inputs, inputsOfTarget(piece), done);
+      gram.add(chunks, target);
+      for (const chunk of [...chunks.values(), target]) freeChunk(chunk);
       positions += target.count * gram.positions;
     }
     if (done === params.chunks) return { result: gram.mean(positions) };

@@ -30,7 +30,7 @@ export const learnUnit: Task<UnitParams, UnitResult, TrainerState> = {
   step: ({ layers, learning, source, chunks, chunkRows, ...params }, context, state) =>
     trainStep(context, state, async () => {
       const { store } = context;
-      const workspace = new Workspace();
+      const workspace = new Workspace(context.newMemory());
       const piece = await store.load(params.piece);
       if ('gram' in source) {
         const loss = gramLoss(workspace, learnableLayers(piece, layers)[0], await store.load(source.gram));

@@ -16,9 +16,9 @@ export interface StepStorage {
 export class Stepper {
   readonly #tasks = new Map<string, AnyTask>();
   readonly #budget: number;
-  #cache = { owner: '', values: new Map<string, unknown>(), hasArena: false };
+  #cache = { owner: '', values: new Map<string, unknown>(), hasMemory: false };
   /** Nothing frees a WASM memory but the collector, which comes late. Until it does, each task takes over the last one's. */
-  #latestArena?: WeakRef<Arena>;
+  #latestMemory?: WeakRef<WebAssembly.Memory>;
   #stepsUnderWay = 0;
 
   constructor(tasks: Iterable<AnyTask>, budget: number = STEP_WORK) {
@@ -39,13 +39,15 @@ export class Stepper {
     }
   }
 
-  #newArena(): Arena {
+  #newMemory(): WebAssembly.Memory {
     // A step that its host has given up on may still be running.
-    const isSpent = !this.#cache.hasArena && this.#stepsUnderWay === 1;
-    const arena = new Arena(undefined, isSpent ? this.#latestArena?.deref() : undefined);
-    this.#cache.hasArena = true;
-    this.#latestArena = new WeakRef(arena);
-    return arena;
+    const isSpent = !this.#cache.hasMemory && this.#stepsUnderWay === 1;
+    const spent = isSpent ? this.#latestMemory?.deref() : undefined;
+    if (spent) new Uint8Array(spent.buffer).fill(0);
+    const memory = spent ?? new WebAssembly.Memory({ initial: 1 });
+    this.#cache.hasMemory = true;
+    this.#latestMemory = new WeakRef(memory);
+    return memory;
   }
 
   async #step(
@@ -54,12 +56,13 @@ export class Stepper {
   ): Promise<Outcome> {
     const { store, freeLoaded } = storage.store.scoped();
     const owner = JSON.stringify([kind, params]);
-    if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map(), hasArena: false };
+    if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map(), hasMemory: false };
     const { values } = this.#cache;
     const context: TaskContext = {
       store,
       budget: this.#budget,
-      newArena: () => this.#newArena(),
+      newMemory: () => this.#newMemory(),
+      newArena: () => new Arena(undefined, this.#newMemory()),
       async cached<T>(name: string, make: () => T | Promise<T>): Promise<T> {
         if (!values.has(name)) values.set(name, await make());
         return values.get(name) as T;

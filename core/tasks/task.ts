@@ -56,7 +56,9 @@ export interface TaskContext {
    * forget it at any time, so it must be a function of the task's parameters alone.
    */
   cached<T>(name: string, make: () => T | Promise<T>): Promise<T>;
-  /** An empty arena for a cached program. Its pages pass to the next task, so no result may be a view of them. */
+  /** A zeroed memory for something cached. It passes to the next task, so no result may be a view of it. */
+  newMemory(): WebAssembly.Memory;
+  /** An arena on a `newMemory`. */
   newArena(): Arena;
 }
 

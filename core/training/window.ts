@@ -15,6 +15,8 @@ export interface Chunks<Chunk> {
   readonly rows: number;
   readonly bytes: number;
   load(index: number): Promise<Chunk>;
+  /** Called once a chunk has left the window. */
+  free?(chunk: Chunk): void;
 }
 
 /**
@@ -34,11 +36,15 @@ export class SlidingWindow<Chunk extends { readonly count: number }> {
   }
 
   async draw({ index, random }: Draw): Promise<[chunk: Chunk, row: number][]> {
-    const { count, rows, bytes, load } = this.#chunks;
+    const { count, rows, bytes, load, free } = this.#chunks;
     const size = Math.min(count, Math.max(1, Math.floor(WINDOW_BYTES / bytes)));
     const first = size === count ? 0 : Math.floor((index * this.#batch) / (rows * REUSE));
     const wanted = Array.from({ length: size }, (_, i) => this.#order[(first + i) % count]);
-    for (const key of this.#held.keys()) if (!wanted.includes(key)) this.#held.delete(key);
+    for (const [key, chunk] of this.#held) {
+      if (wanted.includes(key)) continue;
+      this.#held.delete(key);
+      free?.(chunk);
+    }
     const window: Chunk[] = [];
     for (const key of wanted) {
       const chunk = this.#held.get(key) ?? (await load(key));

@@ -94,7 +94,8 @@ test('a size is met by the exported file, with or without data, and a pinned lay
       [4, 8],
     );
     const words = /4-bit weights in 1 of 2 layers \(8-bit in 1\) and (8-bit|float) activations/;
-    for (const text of [accountOf(job).explanation]) assert.match(text, words);
+    for (const text of [job.report.rungs[0].description, accountOf(job).explanation])
+      assert.match(text, words);
   }
   await assert.rejects(sized(100), /weights alone take \d+ bytes/);
   await assert.rejects(sized(2100), /smallest file that quantizing gives is \d+/);

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { openFile, storeFile } from '../../core/store/file.ts';
-import { pack, unpack } from '../../core/store/pack.ts';
+import { PART_BYTES, pack, unpack } from '../../core/store/pack.ts';
+import { release } from '../../core/store/release.ts';
 import { keysIn, MemoryBlobs, Store } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';
 
@@ -50,4 +51,26 @@ test('a stored file reads back at any offset, however it arrived', async () => {
     const [offset, length] = [random.below(bytes.length + 9), random.below(2 ** 21)];
     assert.ok(Buffer.from(await source.read(offset, length)).equals(bytes.subarray(offset, offset + length)));
   }
+});
+
+test('a large value is stored in parts, which are checked, listed and freed one by one', async () => {
+  const blobs = new MemoryBlobs();
+  const store = new Store(blobs);
+  const large = (fill) => new Float32Array(PART_BYTES / 10).fill(fill);
+  const value = { small: Int8Array.of(1), z: large(1), layers: new Map([2, 3, 4].map((k) => [k, large(k)])) };
+  const ref = await store.save(value);
+  const keys = keysIn(ref);
+  assert.deepEqual([keys.length, keys], [3, [...blobs.entries.keys()]]);
+  assert.ok([...blobs.entries.values()].every(({ length }) => length <= PART_BYTES));
+
+  const loaded = await store.load(ref);
+  assert.deepEqual(loaded, value);
+  const lengths = () => [...loaded.layers.values()].map(({ length }) => Math.sign(length));
+  release(loaded.layers.get(2));
+  assert.deepEqual(lengths(), [1, 1, 1]);
+  release(loaded.layers.get(3));
+  assert.deepEqual(lengths(), [0, 0, 1]);
+
+  blobs.entries.get(keys[2])[999] ^= 1;
+  await assert.rejects(store.load(ref), { code: 'corrupt' });
 });

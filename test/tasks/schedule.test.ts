@@ -84,3 +84,32 @@ test('a run stops when it is aborted', async () => {
     name: 'AbortError',
   });
 });
+
+test('a task gets the last one’s memory, zeroed, unless that may still be in use', async () => {
+  const store = new Store(new MemoryBlobs());
+  const memories = [];
+  const dirty = {
+    kind: 'dirty',
+    async step({ waits, count = 1 }, { newMemory }) {
+      for (let i = 0; i < count; i++) {
+        memories.push(newMemory());
+        const bytes = new Uint8Array(memories.at(-1).buffer);
+        assert.ok(bytes.every((byte) => byte === 0));
+        bytes.fill(1);
+      }
+      if (waits) await gate.promise;
+      return { result: 0 };
+    },
+  };
+  const [own, gate] = [new Stepper([dirty]), Promise.withResolvers()];
+  const step = (params) => own.step({ kind: 'dirty', params }, { store, checkpoints: store });
+  await step({ count: 2 });
+  const stalled = step({ waits: true });
+  await step({});
+  gate.resolve();
+  await stalled;
+  assert.deepEqual(
+    memories.map((memory) => memories.indexOf(memory)),
+    [0, 1, 1, 3],
+  );
+});

@@ -14,7 +14,15 @@ import { sizeOf } from '../../tensor/tensor.ts';
 /** The program, its libraries and the kernels. */
 export const BASE_BYTES = 16 * 2 ** 20;
 /** The rows in flight, a checkpoint and the statistics. */
-const WORKING_BYTES = 8 * 2 ** 20;
+export const WORKING_BYTES = 8 * 2 ** 20;
+
+export interface Needs {
+  readonly work: number;
+  /** Of the job. */
+  readonly peakBytes: number;
+  /** Of the models that its version answers with. */
+  readonly servedBytes?: number;
+}
 
 /** What a job will take, as far as it can be told before it starts. */
 export interface JobEstimate {
@@ -25,7 +33,7 @@ export interface JobEstimate {
   readonly megabytes: number;
 }
 
-export function estimateOf({ work, peakBytes }: { work: number; peakBytes: number }): JobEstimate {
+export function estimateOf({ work, peakBytes }: Needs): JobEstimate {
   return {
     multiplyAdds: Math.round(work),
     cpuSeconds: work / WORK_PER_SECOND,
@@ -65,6 +73,8 @@ export interface StepMemory {
   readonly secondCopy: number;
   /** What a task adds that keeps figures for every element of every layer's input. */
   readonly byElement: number;
+  /** The model or one of its rungs, ready to run. */
+  readonly program: number;
 }
 
 export function estimateMemory(model: Model): StepMemory {
@@ -80,6 +90,7 @@ export function estimateMemory(model: Model): StepMemory {
   return {
     plain: WORKING_BYTES + Math.max(running, storing),
     secondCopy: floats,
+    program: program.total,
     byElement: 36 * layerInputs,
   };
 }

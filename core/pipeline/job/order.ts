@@ -24,7 +24,7 @@ import { rowLayoutOf, sentWidthOf } from '../row-layout.ts';
 import type { Sources } from '../version.ts';
 import { clippingOf, domainOf, sampleDomain } from './domain.ts';
 import { readMembers, type UploadedMember } from './ensemble.ts';
-import { BASE_BYTES, estimateMemory, estimateModel } from './estimate.ts';
+import { BASE_BYTES, estimateMemory, estimateModel, type Needs, WORKING_BYTES } from './estimate.ts';
 import { MAX_MEASURED_ROWS } from './measure.ts';
 import { type OneLength, oneLengthFor } from './one-length.ts';
 import { readDataset } from './read-dataset.ts';
@@ -89,7 +89,7 @@ function warningsOf(recipe: Recipe, model: Model, job: RungJob): string[] {
 }
 
 /** Throws to refuse a job that needs at least this much. It is asked before any rows are read, and at the end. */
-export type Admit = (needs: { readonly work: number; readonly peakBytes: number }) => void;
+export type Admit = (needs: Partial<Needs>) => void;
 
 /** Refuses bad input, cheapest checks first. `plan` gets the tasks that make rows, when the recipe distils them. */
 export async function readOrder(sources: Sources, store: Store, plan: Plan, admit?: Admit): Promise<Order> {
@@ -109,7 +109,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   const box = domainOf(recipe, signature);
   const clipping = clippingOf(recipe) ?? kind.clipping?.(recipe, graph);
   const memory = estimateMemory(model);
-  admit?.({ work: 0, peakBytes: BASE_BYTES + memory.plain });
+  admit?.({ peakBytes: BASE_BYTES + memory.plain });
   if (distill) checkDistillable(model);
   const scope = kind.scope(model, recipe);
   const rungs = rungWidths(
@@ -120,11 +120,14 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
     layers: layerSettings(graph, recipe, widths),
   }));
 
+  // A rung that is checked is loaded beside float. Where the job chooses its ladder, it may choose none.
+  const isChecked = kind.holdOut !== undefined || (recipe.ladder !== undefined && !('reason' in scope));
+  admit?.({ servedBytes: memory.program * (isChecked ? 1 + (recipe.ladder?.length ?? 1) : 1) });
+
   const notes: string[] = [];
   const { rowWork, weights } = estimateModel(graph);
   // Rows that are measured are run in float and on a rung.
-  const expect = (rows: number): void =>
-    admit?.({ work: 2 * Math.min(rows, MAX_MEASURED_ROWS) * rowWork, peakBytes: 0 });
+  const expect = (rows: number): void => admit?.({ work: 2 * Math.min(rows, MAX_MEASURED_ROWS) * rowWork });
   const profiler = new Profiler(rowLayoutOf(signature, recipe), sentWidthOf(signature));
   const given = await readDataset('calibration', sources, model, recipe, store, {
     observe: (rows) => profiler.add(rows),
@@ -147,16 +150,19 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
 
   for (const job of jobs) for (const { method, options } of steps) method.check?.(model, job, options);
   const members = await readMembers(sources, recipe, store, { model, scope, lowest: jobs[0] });
-  const methodBytes = jobs.flatMap((job) =>
-    steps.map(({ method, options }) => method.peakBytes?.(model, job, options) ?? 0),
-  );
   const roundsOnly =
     isQuick(recipe) && jobs.every((job) => job.layers.every(({ weightBits }) => weightBits >= 8));
   // Certificates centre on every element, and so do ranges that are inferred for want of rows.
   const byElement = !('reason' in scope) || (!calibration && hasNormalization(model));
   const usual = memory.plain + (roundsOnly ? 0 : memory.secondCopy) + (byElement ? memory.byElement : 0);
+  const methodBytes = jobs.flatMap((job) =>
+    steps.map(
+      ({ method, options }) =>
+        (method.worksByPiece ? WORKING_BYTES : usual) + (method.peakBytes?.(model, job, options) ?? 0),
+    ),
+  );
   const stepBytes = {
-    layer: usual + Math.max(...methodBytes),
+    layer: Math.max(usual, ...methodBytes),
     bound: usual + memory.secondCopy + (kind.peakBytes?.(recipe, model) ?? 0),
   };
   const oneLength = await oneLengthFor(model, jobs[0], store);

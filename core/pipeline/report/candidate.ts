@@ -1,4 +1,5 @@
 import type { Certificate } from '../../certify/certificate.ts';
+import { widthsInWords } from '../../methods/widths/words.ts';
 import type { Ref, Store } from '../../store/store.ts';
 import type { CertificateKind } from '../certificates/kind.ts';
 import type { FinishedRung } from '../job/finish-rung.ts';
@@ -79,7 +80,17 @@ export function rungReport(
   const { precision, bytes, packedBytes, layers, productBits } = candidate.finished;
   const { warnings, ...findings } = candidate.finished.findings;
   const { reported, uncertified } = candidate;
-  const facts = { precision, serves, bytes, packedBytes, layers, findings, uncertified, ...candidate.bounds };
+  const facts = {
+    precision,
+    description: widthsInWords(layers),
+    serves,
+    bytes,
+    packedBytes,
+    layers,
+    findings,
+    uncertified,
+    ...candidate.bounds,
+  };
   if (!reported || !float) return facts;
   const alone = climb([reported], float);
   const proves = !candidate.bounds.statistical;
