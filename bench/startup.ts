@@ -33,6 +33,7 @@ async function start(folder: string) {
   }
 }
 
+process.setMaxListeners(0);
 const [ours, bare] = [[], []];
 for (let round = 0; round < ROUNDS; round++) {
   ours.push(await start(bundle));

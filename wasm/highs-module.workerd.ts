@@ -1,6 +1,4 @@
 // A Worker cannot compile WASM while it runs, and the package's own path to this file does not bundle.
-import compiled from '../node_modules/highs/build/highs.wasm';
-
 export async function highsModule(): Promise<WebAssembly.Module> {
-  return compiled;
+  return (await import('../node_modules/highs/build/highs.wasm')).default;
 }

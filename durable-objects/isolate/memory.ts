@@ -20,7 +20,7 @@ const LEAST_REQUEST_BYTES = 20 * MIB;
 const SILENCE_MS = 90_000;
 const POLL_MS = 10;
 /** A waiter holds a connection and the start of its body. */
-const MAX_WAITING = 64;
+const MAX_WAITING = 128;
 
 export type Holder = 'request' | 'model' | 'job';
 

@@ -21,6 +21,7 @@ export class ArrivingBody implements ByteSource {
   #received = 0;
   #ended = false;
   #forwardOnly = false;
+  #lastRead?: Uint8Array;
 
   constructor(chunks: AsyncIterator<Uint8Array, void>, admission: Admission, size = Infinity) {
     this.#chunks = chunks;
@@ -28,12 +29,14 @@ export class ArrivingBody implements ByteSource {
     this.size = size;
   }
 
-  /** From now on, a read lets go of all that lies before it. */
+  /** From now on, a read lets go of all that lies before it, and empties what the read before gave. */
   readForwardOnly(): void {
     this.#forwardOnly = !this.#ended;
   }
 
   async read(offset: number, length: number): Promise<Uint8Array> {
+    if (this.#lastRead) free(this.#lastRead);
+    this.#lastRead = undefined;
     if (this.#forwardOnly) this.#dropBefore(Math.floor(offset / PAGE_BYTES));
     await this.receive(offset + length);
     const end = Math.min(offset + length, this.#received);
@@ -44,16 +47,19 @@ export class ArrivingBody implements ByteSource {
       if (!page) throw new Error('A reader went back in a body that is read as a stream');
       parts.push(page.subarray(at % PAGE_BYTES, (at % PAGE_BYTES) + end - at));
     }
-    return concatBytes(parts);
+    const bytes = concatBytes(parts);
+    if (this.#forwardOnly) this.#lastRead = bytes;
+    return bytes;
   }
 
   /** Receives that many bytes from the start, or all if there are fewer. */
   async receive(bytes: number): Promise<void> {
     while (this.#received < bytes && !this.#ended) {
       const { done, value } = await this.#chunks.next();
+      const before = this.#received;
       if (done) [this.#ended, this.size] = [true, this.#received];
       else this.#append(value);
-      await this.#admission.spend((BYTE_WORK / 10) * (value?.length ?? 0));
+      await this.#admission.spend((BYTE_WORK / 10) * (this.#received - before));
     }
   }
 
@@ -73,6 +79,8 @@ export class ArrivingBody implements ByteSource {
       taken += part.length;
       this.#received += part.length;
     }
+    // Part of a buffer may share it with bytes that are still to come.
+    if (chunk.length === chunk.buffer.byteLength) free(chunk);
   }
 
   #dropBefore(first: number): void {

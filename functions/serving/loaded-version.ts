@@ -2,7 +2,6 @@ import type { ClassifyOptions } from '../../core/classify/answer.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { Model } from '../../core/graph/model.ts';
 import { type Classifier, openVersion } from '../../core/pipeline/open.ts';
-import { reviewUpload } from '../../core/pipeline/upload-review.ts';
 import type { Version } from '../../core/pipeline/version.ts';
 import { programMemory } from '../../core/runtime/memory.ts';
 import { keysIn, type Ref, Store, sha256 } from '../../core/store/store.ts';
@@ -116,9 +115,11 @@ export class LoadedVersion {
   ) {
     this.version = version;
     this.store = storeIn(platform.bucket, space);
-    this.classifier = openVersion(version, tiers, (_, reference) =>
-      reviewUpload(version, reference, this.store),
-    );
+    this.classifier = openVersion(version, tiers, async (_, reference) => {
+      // It brings in the importer, which would otherwise run at every start.
+      const { reviewUpload } = await import('../../core/pipeline/upload-review.ts');
+      return reviewUpload(version, reference, this.store);
+    });
     this.lease = lease;
     this.#tiers = tiers;
     this.#blobs = blobs;

@@ -26,7 +26,7 @@ await serveFromArguments(async ({ port, state, variables }) => {
     const { setFaults, advance = 0, list, corrupt = [], collectGarbage } = await c.req.json();
     faults = setFaults ?? faults;
     skew += advance;
-    if (collectGarbage) globalThis.gc();
+    for (let pass = 0; collectGarbage && pass < 2; pass++) globalThis.gc();
     for (const key of corrupt) await bucket.put(key, (await get(key)).with(-1, ~(await get(key)).at(-1)));
     const objects = list === undefined ? [] : (await bucket.list(list)).keys.map((key) => ({ key }));
     const { heapUsed, external } = Deno.memoryUsage();

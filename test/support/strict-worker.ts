@@ -25,7 +25,11 @@ export async function startStrictDeno({ variables = {} } = {}) {
     variables: { REQUESTS_PER_SECOND: '0', ...variables },
   });
   const controls = controlsOf(server);
-  return { ...server, ...controls, memoryBytes: async () => (await controls.control()).memoryBytes };
+  return {
+    ...server,
+    ...controls,
+    memoryBytes: async () => (await controls.control({ collectGarbage: true })).memoryBytes,
+  };
 }
 
 /** The real bundle under the deployed limits, with faults on demand: see strict-wrapper.js. */
