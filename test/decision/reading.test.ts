@@ -95,6 +95,31 @@ test('what the graph leaves open is asked, by the field that settles it', async 
   }
 });
 
+test('a label that is looked up in tables names the classes, unless the tables merge them', async () => {
+  const flag = [
+    sigmoid,
+    node('Less', ['p', 'cut'], 'flag'),
+    node('Cast', ['flag'], 'index', { to: typeCode('int64') }),
+  ];
+  const best = [node('ArgMax', ['z'], 'index', { axis: 1 })];
+  const lookUp = (table, index = 'index', output = 'label') => node('Gather', [table, index], output);
+  const tables = { swap: ints(1, 0), turn: ints(1, 2, 0), codes: ints(10, 20, 30), merge: ints(0, 1, 1) };
+  const labelled = (scores, nodes) => modelOf(scores, nodes, [['label', 'int64']], tables);
+  const rows = rowsOf(2, COUNT);
+  for (const model of [
+    labelled(1, [...flag, lookUp('swap')]),
+    labelled(3, [...best, lookUp('turn', 'index', 'turned'), lookUp('codes', 'turned')]),
+    labelled(2, [...best, lookUp('codes')]),
+  ]) {
+    const { label } = await (await openSession(model)).run({ x: new ort.Tensor(rows, [COUNT, WIDTH]) });
+    assert.deepEqual(
+      (await (await jobOn(model)).classify(rows)).map((answer) => answer.label),
+      Array.from(label.data, String),
+    );
+  }
+  await assert.rejects(jobOn(labelled(3, [...best, lookUp('merge')])), { message: /set "decision"/ });
+});
+
 test('classes along another axis than the last are refused', async () => {
   const nodes = [node('Reshape', ['z', 'pairs'], 'grid'), node('ArgMax', ['grid'], 'label', { axis: 1 })];
   await assert.rejects(jobOn(modelOf(4, nodes, [['label', 'int64']])), { message: /classes last/ });

@@ -4,7 +4,7 @@ import { sizeOf } from '../../tensor/tensor.ts';
 import { typeOf } from '../call.ts';
 import type { StaticGraph } from '../specialize.ts';
 import { keepOnly } from '../wiring.ts';
-import { type Decisive, decisiveNodeOf, type Label, readLabel } from './label.ts';
+import { type Decisive, decisiveNodeOf, type Label, matchLabel, readLabel } from './label.ts';
 import { kindByRange } from './ranges.ts';
 import { type HeadedScores, ScoreReader } from './scores.ts';
 
@@ -13,6 +13,8 @@ export interface Reading extends HeadedScores {
   readonly rule: Rule;
   /** The value that holds the file's own label, when the rule was read from it. */
   readonly label?: string;
+  /** The numbers that this label gives the classes, if they are not their indices. */
+  readonly names?: readonly string[];
   /** What the graph leaves open, as a sentence that asks, by the recipe's field that would settle it. */
   readonly questions: {
     readonly output?: string;
@@ -123,8 +125,9 @@ export function readDecision(graph: StaticGraph, output?: string): Reading {
     .map(({ found: read }) => read as Label | undefined)
     .find((read) => read?.logits === found.logits);
   const unread = label ? undefined : labels[0];
+  const isRanking = unread?.decisive?.node.op.startsWith('Arg');
   const crosswise =
-    !scores || (unread?.decisive?.node.op.startsWith('Arg') && !unread.found && !chosen.found);
+    !scores || (unread?.decisive && isRanking && !matchLabel(reader, unread.decisive) && !chosen.found);
   const floats = outputs.filter((other) => !other.decisive && follows(other));
   const headed = [found, ...floats.map((other) => other.found)].find(
     (other) => other?.logits === found.logits && other.scores === found.scores && other.head !== 'none',
@@ -152,7 +155,16 @@ export function readDecision(graph: StaticGraph, output?: string): Reading {
         : undefined,
   };
   const rule = label ? ruleUnder(label, head) : PLAIN;
-  return { logits: found.logits, scores: found.scores, head, rule, label: label?.value, questions };
+  const { value, names: labelNames } = label ?? {};
+  return {
+    logits: found.logits,
+    scores: found.scores,
+    head,
+    rule,
+    label: value,
+    names: labelNames,
+    questions,
+  };
 }
 
 /** A label that is decided before the head does not depend on how the head rounds. */

@@ -1,5 +1,5 @@
 import type { Comparison, Link, Rule } from '../../decision/rule.ts';
-import { sizeOf } from '../../tensor/tensor.ts';
+import { type DataType, sizeOf } from '../../tensor/tensor.ts';
 import { shapeOf, typeOf } from '../call.ts';
 import type { Node } from '../graph.ts';
 import { RESHAPES } from '../signature.ts';
@@ -10,6 +10,8 @@ export interface Label extends HeadedScores {
   readonly rule: Rule;
   /** The value that holds the class, or a flag for each class, before any table gives it a name. */
   readonly value: string;
+  /** What that table makes of each class, if it holds other numbers than their indices. */
+  readonly names?: readonly string[];
 }
 
 const COMPARISONS: Readonly<Record<string, Comparison>> = {
@@ -29,6 +31,14 @@ export interface Decisive {
   readonly node: Node;
   readonly value: string;
   readonly negated: boolean;
+  /** By class or flag, the number that the output holds, when it is looked up in a table. */
+  readonly table?: readonly number[];
+}
+
+/** Whether a step that carries a class or flag along also leaves the numbers of `table` as they are. */
+function keepsTable(op: string, type: DataType, table: readonly number[]): boolean {
+  if (op !== 'Cast') return RESHAPES.has(op);
+  return type === 'float32' || (/^int(32|64)$/.test(type) && table.every(Number.isInteger));
 }
 
 /** Undefined for an output that holds scores, or whole numbers that no score decides. */
@@ -39,16 +49,23 @@ export function decisiveNodeOf(reader: ScoreReader, output: string): Decisive | 
   const { op, inputs } = node;
   const holds = (input: string, wanted: number): boolean =>
     graph.constants.get(input)?.data.every((x) => x === wanted) === true;
-  if (op === 'Gather' && graph.constants.get(inputs[0])?.shape.length === 1)
-    return decisiveNodeOf(reader, inputs[1]);
+  const entries = op === 'Gather' ? graph.constants.get(inputs[0]) : undefined;
+  if (entries?.shape.length === 1) {
+    const index = decisiveNodeOf(reader, inputs[1]);
+    const table = Array.from(entries.data);
+    return index && { ...index, table: index.table?.map((place) => table.at(place) ?? Number.NaN) ?? table };
+  }
   const isFlag = op === 'Where' && holds(inputs[1], 1) && holds(inputs[2], 0);
   const inner =
     RESHAPES.has(op) || op === 'Cast' || op === 'Not' || isFlag
       ? decisiveNodeOf(reader, inputs[0])
       : undefined;
   // A class that is cut down to a flag is another decision.
-  const narrows = inner?.node.op.startsWith('Arg') && typeOf(graph, output).type === 'bool';
-  if (inner && !narrows)
+  const { type } = typeOf(graph, output);
+  const alters = inner?.table
+    ? !keepsTable(op, type, inner.table)
+    : inner?.node.op.startsWith('Arg') && type === 'bool';
+  if (inner && !alters)
     return {
       ...inner,
       value: inner.value === inputs[0] ? output : inner.value,
@@ -107,8 +124,20 @@ function comparedLabel(reader: ScoreReader, { node, value, negated }: Decisive):
 }
 
 /** The closed list: ArgMax or ArgMin over the classes, a comparison with constants, or a rounded probability. */
-export function readLabel(reader: ScoreReader, decisive: Decisive): Label | undefined {
+export function matchLabel(reader: ScoreReader, decisive: Decisive): Label | undefined {
   const { op } = decisive.node;
   if (op === 'ArgMax' || op === 'ArgMin') return rankedLabel(reader, decisive);
   return op in COMPARISONS || op === 'Round' ? comparedLabel(reader, decisive) : undefined;
+}
+
+/** A table may rename the classes. One that merges them, or that recodes several flags, is another rule. */
+export function readLabel(reader: ScoreReader, decisive: Decisive): Label | undefined {
+  const label = matchLabel(reader, decisive);
+  if (!label || !decisive.table) return label;
+  const isSet = label.rule.kind === 'multi-label';
+  const count = isSet ? 2 : Math.max(label.scores, 2);
+  const table = decisive.table.slice(0, count);
+  if (new Set(table).size < count) return undefined;
+  if (table.every((entry, index) => entry === index)) return label;
+  return isSet ? undefined : { ...label, names: table.map(String) };
 }

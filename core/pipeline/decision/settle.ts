@@ -99,8 +99,9 @@ export function withRule(model: Model, recipe: Recipe): Model {
   const { questions } = reading;
   ask(questions.output);
   if (!decision) ask(questions.decision);
-  const read = { ...model.signature, head: headOf(reading, outputKind), rule: reading.rule };
-  const rule = decision ? recipeRule(read, decision, recipe.classes) : read.rule;
+  const named = !recipe.classes && reading.names && { classes: reading.names };
+  const read = { ...model.signature, ...named, head: headOf(reading, outputKind), rule: reading.rule };
+  const rule = decision ? recipeRule(read, decision, recipe.classes ?? reading.names) : read.rule;
   if (!outputKind && rule.source !== 'label' && (read.scores === 1 || 'link' in rule))
     ask(questions.outputKind);
   return { ...model, signature: { ...read, rule } };
