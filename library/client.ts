@@ -12,6 +12,7 @@ import type { Answer, ClassifyOptions } from '../core/classify/answer.ts';
 import type { PreviewRow } from '../core/data/preview.ts';
 import { SurequantError } from '../core/errors.ts';
 import type { RowDescription } from '../core/pipeline/describe-rows.ts';
+import type { JobEstimate } from '../core/pipeline/job/estimate.ts';
 import type { Recipe } from '../core/pipeline/recipe.ts';
 import type { Report } from '../core/pipeline/report/report.ts';
 import { FILE_PARTS, type FilePart } from '../core/pipeline/version.ts';
@@ -53,7 +54,7 @@ export class SurequantClient {
     name: string,
     job: Partial<Job>,
     { inherit }: { inherit?: boolean } = {},
-  ): Promise<{ id: string }> {
+  ): Promise<{ id: string; estimate: JobEstimate }> {
     const { members = [], externalData = [], recipe } = job;
     const body = new FormData();
     const files = [...FILE_PARTS.map((part) => [part, job[part]] as const), ...externalData];

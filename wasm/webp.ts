@@ -8,13 +8,16 @@ interface Decoded {
   readonly data: Uint8ClampedArray;
 }
 
+interface Decoder {
+  decode(file: Uint8Array): Decoded | null;
+}
+
 let compiled: WebAssembly.Module | undefined;
+/** An instance's memory is large and never shrinks, so it is used again only until the collector takes it. */
+let idle: WeakRef<Decoder> | undefined;
 
-type Loader = (options: object) => Promise<{ decode(file: Uint8Array): Decoded | null }>;
-
-/** Decodes a whole picture, or gives nothing if it is damaged. Each call has its own instance, whose memory goes with it. */
-export async function decodeWithLibwebp(file: Uint8Array): Promise<Decoded | undefined> {
-  const decoder = await (libwebp as unknown as Loader)({
+function newDecoder(): Promise<Decoder> {
+  return (libwebp as unknown as (options: object) => Promise<Decoder>)({
     // Otherwise the package works out a URL for its WASM, which a Worker has none of.
     locateFile: (name: string) => name,
     instantiateWasm(imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void) {
@@ -24,5 +27,13 @@ export async function decodeWithLibwebp(file: Uint8Array): Promise<Decoded | und
       return instance.exports;
     },
   });
-  return decoder.decode(file) ?? undefined;
+}
+
+/** Decodes a whole picture into an array of its own, or gives nothing if it is damaged. */
+export async function decodeWithLibwebp(file: Uint8Array): Promise<Decoded | undefined> {
+  const decoder = idle?.deref() ?? (await newDecoder());
+  idle = undefined;
+  const decoded = decoder.decode(file) ?? undefined;
+  if (decoded) idle = new WeakRef(decoder);
+  return decoded;
 }

@@ -9,7 +9,7 @@ import { readModelFile } from '../model-file.ts';
 import { classesBeside, modelPathsOf } from '../model-folder.ts';
 import { type CommonOptions, clientFor, wholeNumberFrom, withCommonOptions } from '../options.ts';
 import { printResult } from '../print.ts';
-import { withProgressBar } from '../progress.ts';
+import { announce, announceEstimate, withProgressBar } from '../progress.ts';
 import { recipeFrom, withRecipeFlags } from '../recipe-flags.ts';
 import { reportLines } from '../report.ts';
 
@@ -119,13 +119,11 @@ function here(
   { output, bundle, bounds, threads = availableParallelism() }: Options,
 ): Promise<{ report: Report }> {
   const onResume = (fraction: number): void =>
-    console.error(
-      `${process.stderr.isTTY ? '\r\x1b[K' : ''}Going on from ${Math.floor(100 * fraction)}%, where an earlier run stopped.`,
-    );
+    announce(`Going on from ${Math.floor(100 * fraction)}%, where an earlier run stopped.`);
   return interruptible('Interrupted; run the same command to go on from here.', (signal) =>
     inWorkFolder(`${destination}.surequant-work`, async (folder) => {
       const quantized = await withProgressBar((onProgress) =>
-        runJob(job, folder, { threads, signal, onProgress, onResume }),
+        runJob(job, folder, { threads, signal, onProgress, onResume, onPlanned: announceEstimate }),
       );
       if (output !== undefined) await writeAtomically(output, await quantized.toOnnx());
       if (bundle !== undefined) await writeAtomically(bundle, await quantized.toBundle());
@@ -142,7 +140,8 @@ async function deployed(
   { output, bounds }: Options,
 ): Promise<{ version: number; report: Report }> {
   const client = clientFor(url);
-  const { id } = await client.submitJob(name, job);
+  const { id, estimate } = await client.submitJob(name, job);
+  announceEstimate(estimate);
   const { version } = await interruptible(`Interrupted; job ${id} goes on at ${url}.`, (signal) =>
     withProgressBar((onProgress) => client.waitForJob(id, { signal, onProgress })),
   );

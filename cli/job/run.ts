@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { SurequantError } from '../../core/errors.ts';
+import { estimateOf, type JobEstimate } from '../../core/pipeline/job/estimate.ts';
 import { planJob } from '../../core/pipeline/job/plan.ts';
 import type { Version } from '../../core/pipeline/version.ts';
 import { Store } from '../../core/store/store.ts';
@@ -19,6 +20,7 @@ const SAVE_EVERY_MS = 1000;
 
 interface Options extends JobOptions {
   readonly threads: number;
+  readonly onPlanned?: (estimate: JobEstimate) => void;
   readonly onResume?: (fraction: number) => void;
 }
 
@@ -26,7 +28,8 @@ interface Options extends JobOptions {
 export async function runJob(job: Job, folder: string, options: Options): Promise<QuantizedModel> {
   const blobs = new FolderBlobs(blobsIn(folder));
   const store = new Store(blobs);
-  const { tasks } = await planJob(await storeJob(job, store), store);
+  const { tasks, ...needs } = await planJob(await storeJob(job, store), store);
+  options.onPlanned?.(estimateOf(needs));
   const journal = await Journal.open(folder, tasks);
   if (journal.schedule.progress > 0) options.onResume?.(journal.schedule.progress);
   const version = await store.load<Version>({ $blob: await runTasks(journal, folder, options) });

@@ -18,6 +18,12 @@ const liveProgressSchema = z.object({
   workLeft: z.object({ multiplyAdds: z.number(), cpuSeconds: z.number() }).describe('An estimate'),
 });
 
+export const estimateSchema = z.object({
+  multiplyAdds: z.number(),
+  cpuSeconds: z.number().describe('On one core of a usual server'),
+  megabytes: z.int().describe('The most memory that the job takes in one isolate or thread'),
+});
+
 export const jobSchema = liveProgressSchema
   .partial()
   .extend({

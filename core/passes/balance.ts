@@ -90,7 +90,7 @@ export const balanceStatistics: Task<Calibrated, Statistics> = {
 };
 
 export function planBalance(plan: Plan, source: Calibrated, { layers }: RungJob): Calibrated {
-  const work = SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
+  const work = 7 * SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
   const label = 'Balance channels';
   return {
     model: plan.add(balanceChannels, source, { label, work: 4 * work }),

@@ -61,9 +61,9 @@ export function planPerLayer<Extra extends object, State>(
   job: RungJob,
   task: Task<LayerParams & Extra, LayerResult, State>,
   extra: NoInfer<Extra>,
-  workOf: (setting: LayerSetting) => number = ({ channels, fanIn }) => 10 * SCALAR_WORK * channels * fanIn,
+  workOf: (setting: LayerSetting) => number = ({ channels, fanIn }) => 100 * SCALAR_WORK * channels * fanIn,
 ): Ref<Model> {
-  const work = SCALAR_WORK * job.layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
+  const work = 25 * SCALAR_WORK * job.layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
   const layers = plan.add(splitLayers, source, { label: 'Split into layers', work });
   const results = job.layers
     .filter((setting) => setting.weightBits < 32)

@@ -25,6 +25,7 @@ export interface RowSink {
 export interface Picture extends Size {
   /** EXIF's, from 1 to 8. */
   readonly orientation: number;
+  /** Only once. */
   decode(workspace: PictureWorkspace, sink: RowSink): void;
 }
 

@@ -1,4 +1,5 @@
 import { decodeWithLibwebp } from '../../wasm/webp.ts';
+import { free } from '../store/release.ts';
 import { type Metadata, orientationIn } from './orientation.ts';
 import {
   checkSize,
@@ -59,6 +60,7 @@ export async function openWebp(file: Uint8Array): Promise<Picture> {
         workspace.bytes(pixels, 4 * width).set(data.subarray(4 * width * y, 4 * width * (y + 1)));
         sink.take(y, pixels);
       }
+      free(data);
     },
   };
 }

@@ -1,16 +1,10 @@
 import { z } from 'zod';
-import { type JobView, jobSchema } from '../../core/api/views.ts';
+import { estimateSchema, type JobView, jobSchema } from '../../core/api/views.ts';
 import type { Platform } from '../../durable-objects/platform.ts';
 import { forgetPublished, POINTER_PREFIX } from '../../durable-objects/storage/published.ts';
 import { modelNameSchema, pathId } from '../http/parameters.ts';
 import { route } from '../http/route.ts';
 import { receiveUpload, UPLOAD_MEDIA } from './upload.ts';
-
-const estimateSchema = z.object({
-  multiplyAdds: z.number(),
-  cpuSeconds: z.number().describe('On one core of a usual server'),
-  megabytes: z.int().describe('The most memory that the job takes in one isolate'),
-});
 
 /** The registry knows a job's state; how far a running one has come, only its coordinator. */
 async function withProgress({ registry, coordinator }: Platform, job: JobView): Promise<JobView> {
