@@ -84,12 +84,12 @@ test('what the graph leaves open is asked, by the field that settles it', async 
   for (const [model, field, reply] of [
     [modelOf(3, [], ['hidden', 'z']), 'output', 'z'],
     [modelOf(3, [node('Neg', ['z'], 'costs')], ['z', 'costs']), 'output', 'z'],
-    [modelOf(1, [node('Softplus', ['z'], 'y')], ['y']), 'outputKind', 'probabilities'],
+    [modelOf(1, [node('Softplus', ['z'], 'output')], ['output']), 'outputKind', 'probabilities'],
     [modelOf(3, confident, [['label', 'int64'], 'p']), 'decision', 'argmax'],
     [modelOf(1, twoCuts, [['label', 'bool'], 'p']), 'decision', { threshold: 0.7 }],
     [modelOf(3, flagged, [['label', 'bool'], 'z']), 'decision', 'argmax'],
   ]) {
-    await assert.rejects(jobOn(model), { code: 'invalid_recipe', message: new RegExp(`set "${field}"`) });
+    await assert.rejects(jobOn(model), { field: `recipe.${field}`, message: new RegExp(`set "${field}"`) });
     const { report } = await jobOn(model, { [field]: reply });
     assert.equal(/differ from the model’s own label/.test(report.warnings.join()), field === 'decision');
   }

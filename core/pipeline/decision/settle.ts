@@ -70,12 +70,8 @@ function recipeRule(
   return { ...compared, kind: 'multi-label', thresholds, ranksLogits: true };
 }
 
-function ask(question: string | undefined): void {
-  if (question) {
-    // Each question names the field that answers it.
-    const field = /"(outputKind|output|decision)"/.exec(question)?.[1];
-    throw new SurequantError('invalid_recipe', question, { field: field && `recipe.${field}` });
-  }
+function ask(field: keyof Reading['questions'], question: string | undefined): void {
+  if (question) throw new SurequantError('invalid_recipe', question, { field: `recipe.${field}` });
 }
 
 function headOf({ head, rule, scores }: Reading, kind: Recipe['outputKind']): Head {
@@ -84,7 +80,7 @@ function headOf({ head, rule, scores }: Reading, kind: Recipe['outputKind']): He
   if (isOpen) return kind === 'logits' ? 'none' : kind;
   const own = head === 'none' || head === 'log-softmax' ? 'logits' : 'probabilities';
   if (kind !== own && !rule.ranksLogits)
-    ask(`The model's graph shows that its scores are ${own}; leave "outputKind" out.`);
+    ask('outputKind', `The model's graph shows that its scores are ${own}; leave "outputKind" out.`);
   return head;
 }
 
@@ -97,13 +93,13 @@ export function withRule(model: Model, recipe: Recipe): Model {
     throw new SurequantError('unsupported_operator', `${ambiguity} Export it with explicit pads.`);
   const reading = readDecision(graph, recipe.output);
   const { questions } = reading;
-  ask(questions.output);
-  if (!decision) ask(questions.decision);
+  ask('output', questions.output);
+  if (!decision) ask('decision', questions.decision);
   const named = !recipe.classes && reading.names && { classes: reading.names };
   const read = { ...model.signature, ...named, head: headOf(reading, outputKind), rule: reading.rule };
   const rule = decision ? recipeRule(read, decision, recipe.classes ?? reading.names) : read.rule;
   if (!outputKind && rule.source !== 'label' && (read.scores === 1 || 'link' in rule))
-    ask(questions.outputKind);
+    ask('outputKind', questions.outputKind);
   return { ...model, signature: { ...read, rule } };
 }
 

@@ -111,6 +111,10 @@ function rankedLabel(g) {
     select_last_index: g.opset > 11 && g.oneIn(3) ? 1 : undefined,
   };
   const best = g.add(g.pick(['ArgMax', 'ArgMax', 'ArgMin']), [g.pick([y, logits])], attributes);
+  if (g.oneIn(4)) {
+    const name = g.add('Gather', [g.ints(...g.shuffled([10, 20, 30, 40, 50, 60])), best]);
+    return { outputs: withLabel(g, name, 'int64', [y]), read: (row) => ({ label: row[name][0] }) };
+  }
   const [label, type] = g.oneIn(3)
     ? [g.add('Cast', [best], { to: typeCode('int32') }), 'int32']
     : [best, 'int64'];
