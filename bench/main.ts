@@ -23,6 +23,7 @@ const BENCHMARKS = {
     './pictures.ts',
     'ImageNet classifiers with photographs [memory|cost|classes|run|limit] [model]',
   ],
+  texts: ['./texts.ts', 'text models: ids, agreement, size, and speed beside onnxruntime-web [model…]'],
   compaqt: ['./compaqt.ts', 'the CoMPAQt paper’s tables and case study [part…] [--steps N] [--plot FILE]'],
   serving: ['./serving.ts', 'latency, memory and scaling in workerd [latency|memory]'],
   reconstruction: ['./reconstruction.ts', 'BRECQ on Durable Objects: accuracy and peak memory [iterations]'],

@@ -36,11 +36,14 @@ function inputLine({ name, type, rowShape }: ModelInput): string {
 
 async function showServed({ version, recipe, ...served }: Served, json?: boolean): Promise<void> {
   const inputs = served.inputs.map(({ name, type, rowShape }) => ({ name, type, rowShape }));
+  const { columns, tokenizer } = served.layout;
   const report = await served.report();
   const [{ precision, layers }] = report.rungs;
-  printResult(json, { version, inputs, recipe, report }, [
+  printResult(json, { version, inputs, columns, recipe, report }, [
     ...(version === undefined ? [] : [`Version ${version}`]),
     ...inputs.map(inputLine),
+    ...(tokenizer ? ['Takes texts'] : []),
+    ...(columns ? [`Columns: ${columns.join(', ')}`] : []),
     `Classes: ${recipe.classes?.join(', ') ?? report.classes}`,
     ...reportLines(report),
     '',

@@ -29,12 +29,12 @@ export function textColumnOf(names: readonly string[], { columns }: RowLayout): 
 export class SequenceWriter {
   readonly rowShapes: Shape[];
   readonly width: number;
-  /** Its last says how many texts were cut, once any was. */
   readonly notes: string[] = [];
   readonly #layout: RowLayout;
   readonly #spans: readonly Span[];
   readonly #longest: number;
-  #cutTexts = 0;
+  /** By what befell them: how many texts there were, and the place of the note that says so. */
+  readonly #tallies = new Map<string, { count: number; place: number }>();
 
   constructor(layout: RowLayout) {
     const { inputs, lengths, tokens } = layout;
@@ -129,6 +129,7 @@ export class SequenceWriter {
       throw invalidData(`${row} has more special tokens than the ${longest} that fit; check the tokenizer.`);
     if (encoding.ids.length === 0 && this.#layout.lengths)
       throw invalidData(`${row} is a text without a single token; fill it in or remove the row.`);
+    if (text.trim() === '') this.#note('empty');
     if (!encoding.cut) return encoding;
     // Where neither the tokenizer nor the model sets the limit, the whole text has an answer of its own.
     if (this.#layout.lengths && !this.#layout.lengths.binding && longest !== tokenizer.truncation) {
@@ -136,10 +137,14 @@ export class SequenceWriter {
         `${row} has more than the ${longest} tokens that fit; shorten it, or set "truncation" in tokenizer.json to have such texts cut.`,
       );
     }
-    const texts = ++this.#cutTexts === 1 ? '1 text was' : `${this.#cutTexts} texts were`;
-    if (this.#cutTexts > 1) this.notes.pop();
-    this.notes.push(`${texts} cut to ${longest} tokens.`);
+    this.#note(`cut to ${longest} tokens`);
     return encoding;
+  }
+
+  #note(fate: string): void {
+    const tally = this.#tallies.get(fate) ?? { count: 0, place: this.notes.length };
+    this.#tallies.set(fate, tally);
+    this.notes[tally.place] = `${++tally.count === 1 ? '1 text was' : `${tally.count} texts were`} ${fate}.`;
   }
 
   #fill(values: Float32Array, at: number, input: number, length: number): void {

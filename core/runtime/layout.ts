@@ -8,6 +8,12 @@ export function layoutsCoincide(shape: Shape): boolean {
   return shape.length < 3 || shape[1] === 1 || sizeOf(shape.slice(2)) === 1;
 }
 
+/** The axes in the order that they lie in, outermost first. */
+export function axesOf(shape: Shape, layout: Layout): number[] {
+  const axes = [...shape.keys()];
+  return layout === 'row-major' || shape.length < 3 ? axes : [0, ...axes.slice(2), 1];
+}
+
 /** Where each element, counted in row-major order, lies. */
 export function placesOf(shape: Shape, layout: Layout): Int32Array {
   if (layout === 'row-major' || layoutsCoincide(shape)) return offsetsOf([sizeOf(shape)], [1]);

@@ -21,7 +21,7 @@ import { lowerMean } from './lower/mean.ts';
 import { lowerPointwise } from './lower/pointwise.ts';
 import { lowerPool } from './lower/pool.ts';
 import { lowerRecurrent } from './lower/recurrent.ts';
-import { lowerTransformerPart } from './lower/transformer.ts';
+import { lowerHeads, lowerTransformerPart } from './lower/transformer.ts';
 import { capacityOf, releaseWeights } from './memory.ts';
 
 /** The first that takes a node lowers it. */
@@ -31,6 +31,7 @@ const LOWERINGS = [
   lowerEmbedding,
   lowerRecurrent,
   lowerTransformerPart,
+  lowerHeads,
   lowerArithmetic,
   lowerNormalization,
   lowerMatMul,

@@ -84,6 +84,16 @@ test('a long text is cut only where the model or its tokenizer says so', async (
   assert.match(recurrent.report.warnings.join(), /texts were cut to 9 tokens/);
 });
 
+test('a tokenizer’s own padding changes no answer, and is warned of where the model has no mask', async () => {
+  const padding = { strategy: { Fixed: 32 }, direction: 'Right', pad_id: 1 };
+  const model = await quantize({
+    ...textJob(),
+    tokenizer: Buffer.from(JSON.stringify({ ...tokenizerFile, padding })),
+  });
+  assert.ok(gap((await scoresOf(model, texts)).flat(), textFacts.scores['gru.script.onnx'].flat()) < 1e-4);
+  assert.match(model.report.warnings.join(), /pads to 32 tokens.*unpadded/);
+});
+
 test('another model’s tokenizer, or none, is refused', async () => {
   const { vocab } = tokenizerFile.model;
   const larger = { ...tokenizerFile, model: { ...tokenizerFile.model, vocab: { ...vocab, rare: 900 } } };

@@ -29,6 +29,7 @@ import { MAX_MEASURED_ROWS } from './measure.ts';
 import { type OneLength, oneLengthFor } from './one-length.ts';
 import { readDataset } from './read-dataset.ts';
 import { readModel } from './read-model.ts';
+import { paddingWarnings } from './read-tokenizer.ts';
 import { layerSettings, rungWidths } from './widths.ts';
 
 /** What a job is asked to make, once everything that was sent has been checked and stored. */
@@ -169,6 +170,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   const warnings = [
     ...warningsOf(recipe, model, jobs[0]),
     ...notes,
+    ...(await paddingWarnings(model, store)),
     ...(await reviewRule(
       atUsualLength(model),
       recipe,

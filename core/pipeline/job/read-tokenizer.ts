@@ -81,3 +81,17 @@ export function checkTokenizer({ graph, signature }: Model, { largestId, padding
     );
   }
 }
+
+/** Texts run at their own length. A model that cannot tell padding from text may have been trained otherwise. */
+export async function paddingWarnings(
+  { signature: { tokens, lengths } }: Model,
+  store: Store,
+): Promise<string[]> {
+  const file = tokens?.tokenizer;
+  if (!file || !lengths || tokens.roles.some((role) => role === 'mask' || role === 'length')) return [];
+  const { padding } = await new LazyTokenizer(() => store.load(file)).load();
+  if (!padding?.length) return [];
+  return [
+    `The tokenizer pads to ${padding.length} tokens and the model has no mask, but texts run unpadded here. If it was trained on padded rows, export it with that fixed length.`,
+  ];
+}

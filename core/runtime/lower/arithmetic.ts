@@ -1,13 +1,12 @@
 import { affineOf } from '../../graph/affine.ts';
 import { shapeOf, typeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
-import { broadcastStrides } from '../../ops/strided.ts';
-import { offsetsOf } from '../../tensor/indices.ts';
-import { type Shape, sameShape, sizeOf } from '../../tensor/tensor.ts';
+import { forEachRun } from '../../ops/strided.ts';
+import { type Shape, sameShape, sizeOf, stridesOf } from '../../tensor/tensor.ts';
 import type { Slot } from '../assembler.ts';
 import type { Compiler } from '../compiler.ts';
 import { COST } from '../cost.ts';
-import { arranged, type Layout, placesOf } from '../layout.ts';
+import { axesOf, type Layout } from '../layout.ts';
 import { type Form, requantizer } from '../values.ts';
 import { emitClamp } from './pointwise.ts';
 
@@ -100,6 +99,35 @@ export function lowerNormalization(compiler: Compiler, node: Node): boolean {
   return true;
 }
 
+/** The longest runs of the result along which each operand either advances or stands still, and their bytes' starts. */
+function runsOf(
+  operands: readonly Operand[],
+  shape: Shape,
+  layout: Layout,
+): { moves: number[]; length: number; starts: number[] } {
+  const order = axesOf(shape, layout);
+  const strides = operands.map((operand) => {
+    const own = axesOf(operand.shape, operand.layout);
+    const steps = stridesOf(own.map((axis) => operand.shape[axis]));
+    const missing = shape.length - own.length;
+    return order.map((axis) =>
+      (operand.shape[axis - missing] ?? 1) === 1 ? 0 : steps[own.indexOf(axis - missing)],
+    );
+  });
+  const runs = { moves: operands.map(() => 0), length: 1, starts: [] as number[] };
+  forEachRun(
+    order.map((axis) => shape[axis]),
+    strides,
+    (start, length, offsets, steps) => {
+      const isWhole = steps.every((step) => step <= 1);
+      if (start === 0 && isWhole) Object.assign(runs, { moves: steps, length });
+      for (let i = 0; i < length; i += runs.length)
+        for (const [k, offset] of offsets.entries()) runs.starts.push(4 * (offset + i * steps[k]));
+    },
+  );
+  return runs;
+}
+
 function emitCombination(
   compiler: Compiler,
   op: string,
@@ -111,22 +139,13 @@ function emitCombination(
   const { assembler } = compiler;
   const shape = shapeOf(compiler.graph, output);
   const size = sizeOf(shape);
-  const reads = [a, b].map((operand) => {
-    const places = placesOf(operand.shape, operand.layout);
-    const offsets = offsetsOf(shape, broadcastStrides(operand.shape, shape)).map((index) => places[index]);
-    return arranged(offsets, placesOf(shape, layout));
-  });
-  const [aMoves, bMoves] = reads.map((read) => Number(read[1] === read[0] + 1));
-  // The longest runs, all of one length, along which each operand either advances or stands still.
-  let length = size;
-  for (let i = 1; i < size; i++) {
-    const continues = reads[0][i] === reads[0][i - 1] + aMoves && reads[1][i] === reads[1][i - 1] + bMoves;
-    if (!continues) length = greatestCommonDivisor(length, i);
-  }
+  const {
+    moves: [aMoves, bMoves],
+    length,
+    starts,
+  } = runsOf([a, b], shape, layout);
   const runCount = size / length;
-  const runs = assembler.arena.upload(
-    new Int32Array(2 * runCount).map((_, i) => 4 * reads[i % 2][(i >> 1) * length]),
-  );
+  const runs = assembler.arena.upload(Int32Array.from(starts));
 
   const result = compiler.values.fresh(output, layout);
   const operation = OPERATIONS.indexOf(op);

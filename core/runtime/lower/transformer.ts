@@ -1,10 +1,12 @@
 import type { Kernels } from '#kernels/sequences';
 import { callOf, shapeOf, typeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
-import { around, scalarOf } from '../../ops/call.ts';
-import { sameShape, sizeOf } from '../../tensor/tensor.ts';
+import { around, listAttribute, scalarOf } from '../../ops/call.ts';
+import { forEachRun } from '../../ops/strided.ts';
+import { sameShape, sizeOf, stridesOf } from '../../tensor/tensor.ts';
 import type { Compiler } from '../compiler.ts';
 import { COST } from '../cost.ts';
+import { emitRuns } from '../runs.ts';
 import { sequenceKernels } from './projection.ts';
 
 /** In the order that `mapFloats` numbers them. */
@@ -60,6 +62,33 @@ function normalization({ graph, assembler: { arena } }: Compiler, node: Node): C
     run: ({ normalizeLines }, input, output, rows) =>
       normalizeLines(input, output, rows * lines, width, scale, shift, epsilon),
   };
+}
+
+/** Moves attention's heads. A model is compiled for each length, and `lowerCopy` would trace every element each time. */
+export function lowerHeads(
+  compiler: Compiler,
+  { op, inputs: [input], outputs: [output], attributes }: Node,
+): boolean {
+  const { graph, values, assembler } = compiler;
+  if (!compiler.readsTokens || op !== 'Transpose' || typeOf(graph, input).type !== 'float32') return false;
+  const strides = stridesOf(shapeOf(graph, input));
+  if (strides.length !== 4) return false;
+  const knownGrid = values.gridOf(input);
+  const { slot, grid } = values.native(input).grid
+    ? values.codes(input, 'row-major')
+    : values.floats(input, 'row-major');
+  const result = values.fresh(output, 'row-major', grid);
+  const bytes = grid ? 2 : 4;
+  const moved = listAttribute(attributes, 'perm', [3, 2, 1, 0]).map((axis) => strides[axis]);
+  const runs: number[] = [];
+  let cost = 0;
+  forEachRun(shapeOf(graph, output), [moved], (start, length, [offset], [step]) => {
+    runs.push(bytes * offset, bytes * step, bytes * start, bytes * length);
+    cost += COST.run + length * (step === 1 ? bytes / 4 : 4) * COST.vector;
+  });
+  emitRuns(assembler, slot, result.slot, runs, bytes, cost);
+  compiler.define(output, result, knownGrid);
+  return true;
 }
 
 /**
