@@ -24,6 +24,7 @@ const BENCHMARKS = {
     'ImageNet classifiers with photographs [memory|cost|classes|run|limit] [model]',
   ],
   texts: ['./texts.ts', 'text models: ids, agreement, size, and speed beside onnxruntime-web [model…]'],
+  audit: ['./audit.ts', 'how often the audit’s bound fails in simulations, and how soon drift suspends'],
   compaqt: ['./compaqt.ts', 'the CoMPAQt paper’s tables and case study [part…] [--steps N] [--plot FILE]'],
   serving: ['./serving.ts', 'latency, memory and scaling in workerd [latency|memory]'],
   reconstruction: ['./reconstruction.ts', 'BRECQ on Durable Objects: accuracy and peak memory [iterations]'],

@@ -42,6 +42,10 @@ export function moment(time: string): string {
   return new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' });
 }
 
+export function shape(extents: readonly number[]): string {
+  return extents.map((extent) => (extent < 0 ? 'any' : extent)).join(' × ') || '1';
+}
+
 export function times(factor: number): string {
   return `${factor.toLocaleString(LOCALE, { maximumSignificantDigits: 2 })}×`;
 }

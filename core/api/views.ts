@@ -56,6 +56,7 @@ const versionSchema = z
     rungs: z.array(
       z.object({
         precision: z.string(),
+        description: z.string().optional().describe('Its widths, in words'),
         bytes: z.int(),
         proved: z.number().optional(),
         accuracy: z.number().optional(),

@@ -73,8 +73,9 @@ function addVersion(context: Context, job: JobRow, made: Made): void {
     createdAt: timeOf(Date.now()),
     method: report.method,
     decision,
-    rungs: report.rungs.map(({ precision, bytes, proved, accuracy }) => ({
+    rungs: report.rungs.map(({ precision, description, bytes, proved, accuracy }) => ({
       precision,
+      description,
       bytes,
       proved,
       accuracy,

@@ -24,6 +24,11 @@ export function Chart({ summary, options }: Props): VNode {
     const svg = plot({ width, height: 220, marginBottom: 38, color: { type: 'identity' }, ...options });
     // The content security policy refuses inline style sheets; styles/charts.css has these rules.
     svg.querySelector('style')?.remove();
+    // The summary speaks for the whole picture, and Plot's labels on its parts are not valid there.
+    for (const part of svg.querySelectorAll('[aria-label]')) {
+      part.setAttribute('data-part', part.getAttribute('aria-label') ?? '');
+      part.removeAttribute('aria-label');
+    }
     holder.current?.replaceChildren(svg);
   }, [width, options]);
 

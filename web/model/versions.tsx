@@ -19,6 +19,11 @@ const ORIGINS: Record<JobView['origin'], string> = {
   bundle: 'a bundle',
 };
 
+/** Of the names, only those such as int8 are plain enough to stand alone. */
+function precisionOf({ precision, description = precision }: VersionView['rungs'][number]): string {
+  return /^int\d+$/.test(precision) ? precision : description;
+}
+
 function outcomeOf({ error, version, decision }: JobView): string | undefined {
   if (version === undefined) return error;
   return decision?.promoted
@@ -73,7 +78,7 @@ export function VersionsTab({ model: { name, revision, versions, currentVersion 
               ],
               ['Made', ({ createdAt }) => moment(createdAt)],
               ['Method', ({ method }) => method],
-              ['Precisions', ({ rungs }) => rungs.map(({ precision }) => precision).join(', ')],
+              ['Precisions', ({ rungs }) => rungs.map(precisionOf).join(', ')],
               ['Size', ({ rungs }) => size(rungs[0].bytes)],
               ['Accuracy', ({ rungs }) => percent(rungs[0].accuracy)],
               ['Status', serving],

@@ -7,6 +7,9 @@ import { useAction } from '../requests.ts';
 import { Failure } from '../ui/states.tsx';
 import { onlyFloatServes } from './headline.tsx';
 
+/** Less than this is within the error of the estimate. */
+const LEAST_GAIN = 1.05;
+
 interface Props {
   readonly name: string;
   readonly report: Report;
@@ -22,7 +25,9 @@ export function AuditOffer({
   const { run, busy, fault } = useAction();
   const canRepeat = files.model && (files.calibration ?? files.evaluation);
   if (!onlyFloatServes(report) || recipe.certificate === 'statistical' || !canRepeat) return null;
-  const offer = report.ladder.statisticalOffer;
+  const { statisticalOffer } = report.ladder;
+  const offer =
+    statisticalOffer && statisticalOffer.expectedSpeedup >= LEAST_GAIN ? statisticalOffer : undefined;
   const audit = (): Promise<void> =>
     run(async (client) => {
       const { global, ...kept } = writtenRecipe ?? {};

@@ -11,9 +11,13 @@ export function onlyFloatServes({ ladder: { order } }: Report): boolean {
   return order[0] === FLOAT_PRECISION;
 }
 
-function sizeOf({ float, rungs: [{ bytes, precision }] }: Report): Figure {
+function sizeOf({ float, rungs: [{ bytes, precision, description }] }: Report): Figure {
   const change = bytes < float.bytes ? `${times(float.bytes / bytes)} smaller than` : 'No smaller than';
-  return ['Size', size(bytes), `${change} the original’s ${size(float.bytes)}, at ${precision}.`];
+  return [
+    'Size',
+    size(bytes),
+    `${change} the original’s ${size(float.bytes)}, with ${description ?? precision}.`,
+  ];
 }
 
 function accuracyOf({ float, rungs: [{ accuracy, agreement }] }: Report): Figure {

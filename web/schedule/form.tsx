@@ -92,18 +92,21 @@ export function ScheduleForm({ model }: { model: ModelView }): VNode {
         onChange={(sample) => change({ sample })}
       />
       {isOvertaken && (
-        <div class="notice warn" role="status">
+        <div class="notice warn stack" role="status">
           <p>
             This was changed elsewhere meanwhile: the schedule is now{' '}
             {model.schedule === null ? 'none' : `“${model.schedule}”`}, and up to{' '}
             {count(model.sampleRows, 'live input')} are kept.
           </p>
-          <button type="button" onClick={() => setEdit(undefined)}>
-            Take those values
-          </button>
-          <button type="button" onClick={() => setEdit({ base: model, fields })}>
-            Keep mine
-          </button>
+          <p class="row">
+            {' '}
+            <button type="button" onClick={() => setEdit(undefined)}>
+              Take those values
+            </button>
+            <button type="button" onClick={() => setEdit({ base: model, fields })}>
+              Keep mine
+            </button>
+          </p>
         </div>
       )}
     </Form>

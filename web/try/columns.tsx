@@ -39,12 +39,9 @@ function ColumnField({
   const common = { field: 'column', label: name, value, onChange };
   if (categories && closed) {
     const choices = categories.map((category) => [String(category), String(category)] as const);
-    return (
-      <ChoiceField
-        {...common}
-        choices={choices.some(([each]) => each === '') ? choices : [['', 'Choose …'], ...choices]}
-      />
-    );
+    const mayBeEmpty = optional || categories.includes('');
+    const empty = categories.includes('') ? [] : [['', optional ? 'Missing' : 'Choose …'] as const];
+    return <ChoiceField {...common} required={!mayBeEmpty} choices={[...empty, ...choices]} />;
   }
   return (
     <>

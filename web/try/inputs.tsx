@@ -4,6 +4,7 @@ import type { PreviewRow } from '../../core/data/preview.ts';
 import { blaming } from '../../core/errors.ts';
 import { HEAD_BYTES, pictureFormatOf } from '../../core/pictures/formats.ts';
 import type { VersionDescription } from '../../library/client.ts';
+import { shape } from '../format.ts';
 import { askReader } from '../reader/ask.ts';
 import { useAction } from '../requests.ts';
 import { AreaField } from '../ui/field.tsx';
@@ -27,16 +28,17 @@ const classify = (
   </button>
 );
 
+function kindOf(description: VersionDescription): 'text' | 'picture' | 'columns' | 'numbers' {
+  if (description.accepts.includes('texts')) return 'text';
+  if (takesPictures(description)) return 'picture';
+  return description.accepts.includes('columns') ? 'columns' : 'numbers';
+}
+
 /** Takes what the model takes: a text, named columns, a picture, or rows of numbers. */
 export function Inputs({ description, evaluation, asking: { ask } }: Props): VNode {
   const { accepts, columns = [], recipe, inputs } = description;
-  const kind = accepts.includes('texts')
-    ? 'text'
-    : takesPictures(description)
-      ? 'picture'
-      : accepts.includes('columns')
-        ? 'columns'
-        : 'numbers';
+  const kind = kindOf(description);
+  const takesPasted = kind === 'numbers' || kind === 'picture';
   const action = useAction(undefined, { overlaps: true });
   const [text, setText] = useState('');
   const [cells, setCells] = useState<Cells>([]);
@@ -61,8 +63,7 @@ export function Inputs({ description, evaluation, asking: { ask } }: Props): VNo
     );
   const submit = (): Promise<void> => {
     setChosen(undefined);
-    if (kind === 'numbers' || kind === 'picture')
-      return open('text', [{ path: '', file: new File([text], 'what you pasted') }]);
+    if (takesPasted) return open('text', [{ path: '', file: new File([text], 'what you pasted') }]);
     const input = kind === 'text' ? text : rowOf(columns, cells);
     return action.run((client) => blaming('text', () => ask(client, { values: [], input })));
   };
@@ -80,14 +81,12 @@ export function Inputs({ description, evaluation, asking: { ask } }: Props): VNo
   const drop = (title: string, hint: string): VNode => (
     <FileDrop field="file" takes="file" {...{ title, hint }} onFiles={(picked) => open('file', picked)} />
   );
-  const shapes = inputs.map(
-    ({ name, rowShape }) =>
-      `${rowShape.map((extent) => (extent < 0 ? 'any' : extent)).join(' × ') || 1} for “${name}”`,
-  );
+  const shapes = inputs.map(({ name, rowShape }) => `${shape(rowShape)} for “${name}”`);
 
   return (
-    <Form fault={action.fault} onSubmit={submit} buttons={kind !== 'picture' && classify}>
-      {kind === 'picture' && drop('Drop a picture, or choose one', 'JPEG, PNG or WebP; or a zip of them')}
+    <Form fault={action.fault} onSubmit={submit} buttons={classify}>
+      {kind === 'picture' &&
+        drop('Drop a picture, or choose one', 'JPEG, PNG or WebP; a zip of them; or a file of rows')}
       {evaluation.length > 0 && gallery('the evaluation data', evaluation)}
       {(kind === 'columns' || kind === 'numbers') &&
         drop(
@@ -99,7 +98,7 @@ export function Inputs({ description, evaluation, asking: { ask } }: Props): VNo
         <AreaField field="text" label="A text" class="prose" required value={text} onChange={setText} />
       )}
       {kind === 'columns' && <ColumnFields columns={columns} cells={cells} onChange={setCells} />}
-      {kind === 'numbers' && (
+      {takesPasted && (
         <AreaField
           field="text"
           label="Paste rows, as JSON or CSV"

@@ -102,11 +102,22 @@ export function AreaField({ field, label, hint, onChange, ...area }: Edited & Ar
 
 export type Choices = readonly (readonly [value: string, title: string])[];
 
-export function ChoiceField({ value, onChange, choices, ...labelled }: Edited & { choices: Choices }): VNode {
+export function ChoiceField({
+  value,
+  onChange,
+  choices,
+  required,
+  ...labelled
+}: Edited & { choices: Choices; required?: boolean }): VNode {
   return (
     <Field {...labelled}>
       {(control) => (
-        <select {...control} value={value} onChange={(event) => onChange(event.currentTarget.value)}>
+        <select
+          {...control}
+          required={required}
+          value={value}
+          onChange={(event) => onChange(event.currentTarget.value)}
+        >
           {choices.map(([choice, title]) => (
             <option key={choice} value={choice}>
               {title}

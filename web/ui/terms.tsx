@@ -6,7 +6,7 @@ export function Terms({ of }: { of: Readonly<Record<string, string>> }): VNode {
     <dl class="terms hint">
       {Object.entries(of).map(([term, meaning]) => (
         <div key={term}>
-          <dt>{term}</dt> <dd>{meaning}</dd>
+          <dt>{term}:</dt> <dd>{meaning}</dd>
         </div>
       ))}
     </dl>

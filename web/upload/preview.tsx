@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { JobPreview } from '../../core/pipeline/job/preview.ts';
 import type { Job } from '../../library/job.ts';
-import { className, count, figure, whole } from '../format.ts';
+import { className, count, figure, shape, whole } from '../format.ts';
 import { askReader } from '../reader/ask.ts';
 import { useReading } from '../requests.ts';
 import { imageOf } from '../try/image.ts';
@@ -15,11 +15,7 @@ const PAUSE_MS = 350;
 function takenBy({ accepts, columns, inputs }: JobPreview): string {
   if (accepts.includes('texts')) return 'texts';
   if (accepts.includes('columns')) return count(columns?.length ?? 0, 'named column');
-  return inputs
-    .map(
-      ({ rowShape }) => `${rowShape.map((extent) => (extent < 0 ? 'any' : extent)).join(' × ') || 1} values`,
-    )
-    .join(' and ');
+  return inputs.map(({ rowShape }) => `${shape(rowShape)} values`).join(' and ');
 }
 
 function Rows({ preview, job }: { preview: JobPreview; job: Job }): VNode {

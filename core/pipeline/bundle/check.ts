@@ -30,6 +30,7 @@ const outlineSchema = z.looseObject({
     float: z.looseObject({ bytes: z.int().min(0) }),
     measuredOn: z.looseObject({ rows: z.int() }),
     rungs: rungs({
+      description: z.string().max(1024).optional(),
       bytes: z.int().min(0),
       proved: share,
       accuracy: share,

@@ -110,7 +110,7 @@ export function formTests(ui) {
     await ui.visit('page=upload&model=tiny');
     await ui.choose(fileOf('more.csv', tableOf(tinyRows(2, 200).lists)));
     await ui.field('Goal').selectOption('Fit a size');
-    await ui.field('Largest size, in kB').fill('0.1');
+    await ui.field('Largest size, in kB').fill('0.6');
     await send();
     await ui.alert(/bytes/);
     await ui.inspect('job-failed');

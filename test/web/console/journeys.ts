@@ -137,10 +137,10 @@ export function journeyTests(ui) {
     await ui.click('link', 'Try it');
     await ui.click('button', 'Classify');
     const { columns } = await ui.worker.call('GET', '/v1/models/loans/versions/1');
-    const needed = columns.find(({ kind, optional }) => kind !== 'text' && !optional);
-    await ui.faultAt(needed.name, /fill/i);
-    for (const { name } of columns.filter(({ unused }) => !unused))
-      await ui.field(name).fill(String(record[name] ?? ''));
+    const needed = columns.find(({ kind, closed, optional }) => (closed || kind !== 'text') && !optional);
+    await ui.faultAt(needed.name, /fill|select/i);
+    for (const { name, closed } of columns.filter(({ unused }) => !unused))
+      await ui.field(name)[closed ? 'selectOption' : 'fill'](String(record[name] ?? ''));
     await ui.click('button', 'Classify');
     assert.equal(await ui.answer(), labels[0]);
     assert.equal(await ui.page.getByText('far outside').count(), 0);

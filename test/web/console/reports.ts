@@ -98,6 +98,12 @@ export function reportTests(ui) {
     await ui.field('Paste rows, as JSON or CSV').fill(row.map((value) => value / 255).join());
     await ui.click('button', 'Classify');
     await ui.see('far outside the calibration data');
+  });
+
+  test('a pasted request works for rows too long to write out', async () => {
+    await ui.worker.publish('flat', { model: readFileSync(EXAMPLE_FILES.model) });
+    await ui.visit('model=flat');
+    await ui.page.getByRole('heading', { name: 'flat' }).waitFor();
     await runPastedRequests(ui);
   });
 
