@@ -2,9 +2,10 @@ import { planAgain } from '../core/pipeline/job/restart.ts';
 import { TASKS } from '../core/pipeline/job/tasks.ts';
 import { PROMOTION_TASKS } from '../core/pipeline/promotion/promotion.ts';
 import { Stepper } from '../core/tasks/stepper.ts';
-import type { TaskSpec } from '../core/tasks/task.ts';
+import { STEP_WORK, type TaskSpec } from '../core/tasks/task.ts';
 import { releaseSolver } from '../wasm/highs.ts';
 import { isolateMemory, type Lease } from './isolate/memory.ts';
+import { spentMemories } from './isolate/spent-memories.ts';
 
 /* The isolate's one stepper, so that only one task's cache is ever held, and the lease that pays for it. */
 
@@ -19,7 +20,13 @@ export async function stepperFor({ bytes = USUAL_TASK_BYTES }: TaskSpec): Promis
   if (bench?.bytes === bytes && bench.lease.resume()) return bench.stepper;
   clearWorkbench();
   const lease = await isolateMemory.reserve('job', bytes, JOB_PATIENCE_MS);
-  bench = { stepper: new Stepper([...TASKS, ...PROMOTION_TASKS, planAgain]), lease, bytes };
+  // The other half of a task's bytes is for its blobs.
+  const blankMemory = (): WebAssembly.Memory => spentMemories.take(bytes / 2);
+  bench = {
+    stepper: new Stepper([...TASKS, ...PROMOTION_TASKS, planAgain], STEP_WORK, blankMemory),
+    lease,
+    bytes,
+  };
   return bench.stepper;
 }
 
@@ -34,6 +41,7 @@ export function parkWorkbench(): void {
 
 export function clearWorkbench(): void {
   bench?.lease.release();
+  spentMemories.add(bench?.stepper.retire() ?? []);
   bench = undefined;
   releaseSolver();
 }

@@ -4,6 +4,7 @@ import { exampleJob } from '../../test/support/example.ts';
 import { startStrictWorker } from '../../test/support/strict-worker.ts';
 import { tinyNetwork } from '../../test/support/tiny-networks.ts';
 import { megabytes, peakMemory } from '../peak-memory.ts';
+import { childCpuMs } from '../process-cpu.ts';
 import { quantile } from '../timing.ts';
 import {
   type Ask,
@@ -18,6 +19,9 @@ import {
 const MOST_BYTES = 110 * 2 ** 20;
 const MOST_WAIT_MS = 500;
 const LAST_JOB_SECONDS = 600;
+
+const spread = (times: number[]): string =>
+  `median ${quantile(times, 0.5).toFixed(0)} ms, 99th percentile ${quantile(times, 0.99).toFixed(0)} ms, longest ${Math.max(...times).toFixed(0)} ms`;
 
 type Outcome = 'answered' | 'refused' | 'busy' | 'wrong' | 'unclear';
 
@@ -53,7 +57,8 @@ function jobs(): object[] {
 export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean> {
   const worker = await startStrictWorker();
   const outcomes = new Map<string, Record<Outcome, number>>();
-  const [waits, endings]: [number[], string[]] = [[], []];
+  const waits = { clock: [], cpu: [] };
+  const endings: string[] = [];
   let endAt = 0;
   const running = (): boolean => Date.now() < endAt;
 
@@ -75,9 +80,10 @@ export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean
   }
   async function checkHealth(): Promise<void> {
     for (; running(); await sleep(50)) {
-      const start = performance.now();
+      const [start, startCpu] = [performance.now(), childCpuMs()];
       await worker.call('GET', '/v2/health/live');
-      waits.push(performance.now() - start);
+      waits.clock.push(performance.now() - start);
+      waits.cpu.push(childCpuMs() - startCpu);
     }
   }
   async function runJobs(all: readonly object[]): Promise<void> {
@@ -105,12 +111,11 @@ export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean
       ]);
     });
     console.table(Object.fromEntries(outcomes));
-    const wait = quantile(waits, 0.99);
+    const wait = quantile(waits.clock, 0.99);
     const bugs = worker.logs.filter((line) => line.includes('"bug"'));
     console.log(`Memory, with garbage: at most ${megabytes(peak)} MB, from ${megabytes(idle)} at the start`);
-    console.log(
-      `${waits.length} health checks: median ${quantile(waits, 0.5).toFixed(0)} ms, 99th percentile ${wait.toFixed(0)} ms, longest ${Math.max(...waits).toFixed(0)} ms`,
-    );
+    console.log(`${waits.clock.length} health checks: ${spread(waits.clock)}`);
+    console.log(`  by workerd's CPU time, which other programs do not lengthen: ${spread(waits.cpu)}`);
     console.log(`Jobs: ${endings.join(', ')}`, ...bugs.slice(0, 3));
     const isSound = [...outcomes.values()].every(
       ({ answered, refused, wrong, unclear }) => wrong + unclear === 0 && answered + refused > 0,

@@ -25,7 +25,7 @@ export class Scorer {
   /** It consumes a loaded `model`. `ranking` serves one that was stored without a rule. */
   constructor(model: Model, ranking?: Ranking, certificate?: Certificate, arena?: Arena) {
     this.decider = new Decider(model.signature, ranking);
-    this.#checks = certificate ? openChecks(certificate, model, this.decider) : [];
+    this.#checks = certificate ? openChecks(certificate, model, this.decider, arena) : [];
     this.program =
       this.#checks.find((check) => check.program)?.program ??
       (model.signature.lengths ? new AnyLengthProgram(model) : compile(model, { arena, consume: true }));

@@ -16,17 +16,24 @@ export interface StepStorage {
 export class Stepper {
   readonly #tasks = new Map<string, AnyTask>();
   readonly #budget: number;
+  readonly #blankMemory: () => WebAssembly.Memory;
   #cache = { owner: '', values: new Map<string, unknown>(), hasMemory: false };
   /** Nothing frees a WASM memory but the collector, which comes late. Until it does, each task takes over the last one's. */
   #latestMemory?: WeakRef<WebAssembly.Memory>;
   #stepsUnderWay = 0;
 
-  constructor(tasks: Iterable<AnyTask>, budget: number = STEP_WORK) {
+  /** `blankMemory` gives a memory of zeros, when the stepper has none to use again. */
+  constructor(
+    tasks: Iterable<AnyTask>,
+    budget: number = STEP_WORK,
+    blankMemory = (): WebAssembly.Memory => new WebAssembly.Memory({ initial: 1 }),
+  ) {
     for (const task of tasks) {
       if ((this.#tasks.get(task.kind) ?? task) !== task) throw new Error(`Two tasks are named ${task.kind}`);
       this.#tasks.set(task.kind, task);
     }
     this.#budget = budget;
+    this.#blankMemory = blankMemory;
   }
 
   /** Idempotent: the same task and checkpoint give the same outcome. */
@@ -39,12 +46,21 @@ export class Stepper {
     }
   }
 
+  /** Drops the cache, and gives the memory that it was in, unless a step is still using that. */
+  retire(): WeakRef<WebAssembly.Memory>[] {
+    const memory = this.#latestMemory;
+    if (!memory || this.#stepsUnderWay > 0) return [];
+    this.#cache = { owner: '', values: new Map(), hasMemory: false };
+    this.#latestMemory = undefined;
+    return [memory];
+  }
+
   #newMemory(): WebAssembly.Memory {
     // A step that its host has given up on may still be running.
     const isSpent = !this.#cache.hasMemory && this.#stepsUnderWay === 1;
     const spent = isSpent ? this.#latestMemory?.deref() : undefined;
     if (spent) new Uint8Array(spent.buffer).fill(0);
-    const memory = spent ?? new WebAssembly.Memory({ initial: 1 });
+    const memory = spent ?? this.#blankMemory();
     this.#cache.hasMemory = true;
     this.#latestMemory = new WeakRef(memory);
     return memory;

@@ -1,73 +1,28 @@
 import type { ClassifyOptions } from '../../core/classify/answer.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { Model } from '../../core/graph/model.ts';
+import type { UploadReviewer } from '../../core/pipeline/format-1.ts';
 import { type Classifier, openVersion } from '../../core/pipeline/open.ts';
 import type { Version } from '../../core/pipeline/version.ts';
 import { programMemory } from '../../core/runtime/memory.ts';
-import { keysIn, type Ref, Store, sha256 } from '../../core/store/store.ts';
+import { keysIn, type Ref, type Store } from '../../core/store/store.ts';
 import { isolateMemory, type Lease } from '../../durable-objects/isolate/memory.ts';
+import { spentMemories } from '../../durable-objects/isolate/spent-memories.ts';
 import { nextSlice } from '../../durable-objects/isolate/work.ts';
 import type { Platform } from '../../durable-objects/platform.ts';
-import { isolateBytes } from '../../durable-objects/settings.ts';
-import { readObject, spacePrefix, storeIn } from '../../durable-objects/storage/blobs.ts';
+import { modelRoom } from '../../durable-objects/settings.ts';
+import { storeIn } from '../../durable-objects/storage/blobs.ts';
 import type { ServedBlobs } from '../../durable-objects/storage/served-blobs.ts';
+import { Arena } from '../../wasm/arena.ts';
+import { PrefetchingStore } from './prefetching-store.ts';
 
 const MIB = 2 ** 20;
 /** A version's own report and signature, and its classifier before any rung is loaded. */
 const OPENED_BYTES = MIB / 4;
 /** While a model is compiled, its blobs and its packed copy are both held. */
 const LOADING_FACTOR = 2.5;
-/** The least that the code and one request need beside a model. */
-const BESIDE_MODEL_BYTES = 32 * MIB;
 /** Compiling a larger program takes long enough to give the thread away first. */
 const QUICK_PROGRAM_BYTES = MIB;
-
-function isModel(value: unknown): value is Model {
-  return typeof value === 'object' && value !== null && 'graph' in value && 'signature' in value;
-}
-
-/** Blobs that are fetched together ahead of their use, through the cache where there is one. */
-class PrefetchingStore extends Store {
-  /** Told of each model before its caller can compile it. */
-  onModel?: (model: Model) => Promise<void>;
-  readonly #fetched: Map<string, Promise<Uint8Array | undefined>>;
-  readonly #read: (key: string) => Promise<Uint8Array | undefined>;
-
-  constructor({ bucket, blobCache }: Platform, space: string) {
-    const fetched = new Map<string, Promise<Uint8Array | undefined>>();
-    const read = async (key: string): Promise<Uint8Array | undefined> => {
-      const path = spacePrefix(space) + key;
-      // A damaged blob may have been cached before it was mended.
-      const cached = await blobCache?.get(path).catch(() => undefined);
-      return cached && (await sha256(cached)) === key ? cached : readObject(bucket, path);
-    };
-    super({
-      get: (key) => (fetched.get(key) ?? read(key)).finally(() => fetched.delete(key)),
-      put: () => Promise.reject(new Error('A version is immutable')),
-    });
-    this.#fetched = fetched;
-    this.#read = read;
-  }
-
-  prefetch(keys: readonly string[]): void {
-    for (const key of keys) {
-      const bytes = this.#read(key);
-      // The load that takes it reports its failure.
-      bytes.catch(() => {});
-      this.#fetched.set(key, bytes);
-    }
-  }
-
-  dropUnused(): void {
-    this.#fetched.clear();
-  }
-
-  override async load<T>(ref: Ref<T>): Promise<T> {
-    const value = await super.load(ref);
-    if (isModel(value)) await this.onModel?.(value);
-    return value;
-  }
-}
 
 /** Which tiers a request can reach. */
 export function reachOf({ precision, ensemble }: ClassifyOptions): string {
@@ -92,6 +47,9 @@ export class LoadedVersion {
   readonly #loaded = new Set<string>();
   #loading: Promise<unknown> = Promise.resolve();
   #prefetched: boolean;
+  readonly #memories: WeakRef<WebAssembly.Memory>[] = [];
+  /** The largest spent memory that the model compiled next may take over. */
+  #nextBytes = 0;
 
   /** With `prefetch`, the ladder's blobs are read side by side with the version itself. */
   static async open(platform: Platform, address: VersionAddress, prefetch: boolean): Promise<LoadedVersion> {
@@ -115,16 +73,17 @@ export class LoadedVersion {
   ) {
     this.version = version;
     this.store = storeIn(platform.bucket, space);
-    this.classifier = openVersion(version, tiers, async (_, reference) => {
+    const review: UploadReviewer = async (_, reference) => {
       // It brings in the importer, which would otherwise run at every start.
       const { reviewUpload } = await import('../../core/pipeline/upload-review.ts');
       return reviewUpload(version, reference, this.store);
-    });
+    };
+    this.classifier = openVersion(version, tiers, review, () => this.#newArena());
     this.lease = lease;
     this.#tiers = tiers;
     this.#blobs = blobs;
     this.#prefetched = prefetch;
-    tiers.onModel = (model) => this.#makeRoom(model, isolateBytes(platform.settings) - BESIDE_MODEL_BYTES);
+    tiers.onModel = (model) => this.#makeRoom(model, modelRoom(platform.settings));
   }
 
   isLoaded(options: ClassifyOptions): boolean {
@@ -136,6 +95,17 @@ export class LoadedVersion {
     const loaded = this.#loading.then(() => (this.isLoaded(options) ? undefined : this.#load(options)));
     this.#loading = loaded.catch(() => {});
     return loaded;
+  }
+
+  /** Hands its memories on. Call it only once nothing can reach its classifier. */
+  retire(): void {
+    spentMemories.add(this.#memories.splice(0));
+  }
+
+  #newArena(): Arena {
+    const memory = spentMemories.take(this.#nextBytes);
+    this.#memories.push(new WeakRef(memory));
+    return new Arena(undefined, memory);
   }
 
   async #load(options: ClassifyOptions): Promise<void> {
@@ -164,6 +134,8 @@ export class LoadedVersion {
       );
     }
     await this.lease.expand(OPENED_BYTES + needed + weights);
+    // A model of any length makes its own arenas, and codes seldom take all that the estimate allows them.
+    this.#nextBytes = model.signature.lengths ? 0 : model.weights.size > 0 ? total / 2 : total;
     if (total > QUICK_PROGRAM_BYTES) await nextSlice();
   }
 }

@@ -69,6 +69,11 @@ async function borrow<T>(
   use: (loaded: LoadedVersion) => Promise<T> | T,
 ): Promise<T> {
   const forget = (): void => void (entries.get(key) === entry && entries.delete(key));
+  // A parked entry has no user, and once forgotten it gets none.
+  const evict = (): void => {
+    forget();
+    entry.loaded?.retire();
+  };
   entry.users++;
   try {
     if (entry.loaded && (!options || entry.loaded.isLoaded(options))) return await use(entry.loaded);
@@ -82,7 +87,7 @@ async function borrow<T>(
     return await use(loaded);
   } finally {
     if (--entry.users === 0) {
-      if (entries.get(key) === entry) entry.loaded?.lease.park(forget);
+      if (entries.get(key) === entry) entry.loaded?.lease.park(evict);
       else entry.loaded?.lease.release();
     }
   }

@@ -72,8 +72,8 @@ export function loadTables(
   rung: Model,
   certificate: PerInputCertificate,
   byClass: readonly SharedBound[],
+  arena = new Arena(),
 ): Tables {
-  const arena = new Arena();
   // A layout is known only after compiling, and nothing can be allocated then.
   const pending: [address: number, values: Float32Array, like: string][] = [];
   const table = (values: Float32Array, like: string): number => {

@@ -1,3 +1,4 @@
+import type { Arena } from '../../../wasm/arena.ts';
 import type { Decider } from '../../decision/decider.ts';
 import type { ScoreErrors } from '../../decision/margins.ts';
 import type { Model } from '../../graph/model.ts';
@@ -33,12 +34,13 @@ export class Verifier implements Check, ScoreErrors {
   readonly #magnitude: LinearBound;
   readonly #single: boolean;
 
-  constructor(certificate: PerInputCertificate, decider: Decider, rung: Model) {
+  constructor(certificate: PerInputCertificate, decider: Decider, rung: Model, arena?: Arena) {
     this.#decider = decider;
     this.#tables = loadTables(
       rung,
       certificate,
       sharedBounds(certificate, decider.logits.length, decider.sign),
+      arena,
     );
     this.#row = new RowBounds(this.#tables);
     this.program = this.#tables.program;
