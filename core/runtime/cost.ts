@@ -11,8 +11,8 @@ export const COST = {
   depthwiseCodes: 1.2,
   depthwiseFloats: 1.9,
   /** Winograd's transforms: of a patch's input channel, and of one output. */
-  transform: 16,
-  restore: 4,
+  transform: 24,
+  restore: 7,
   /** A lone row: listing a step, and taking it for each channel, with the weights in cache or not. */
   listedStep: 15,
   loneStep: 1.4,

@@ -101,6 +101,31 @@ test('a mean over neighbouring axes equals the sum in float64, in either layout'
   }
 });
 
+test('a product of two activations equals the plain sum, whatever is left of a tile', () => {
+  const random = new Random(3);
+  for (let trial = 0; trial < 40; trial++) {
+    const [lines, depth, columns] = [10, 6, 20].map((most) => 1 + random.below(most));
+    const model = modelOf({
+      inputs: { a: ['n', lines, depth], b: ['n', depth, columns] },
+      outputs: { y: { shape: undefined } },
+      nodes: [node('MatMul', ['a', 'b'], 'product'), node('Flatten', ['product'], 'y')],
+    });
+    const { width, logits } = model.signature;
+    const rows = random.normals(2 * width);
+    const program = compile(model);
+    program.run(rows, 2);
+    const expected = new Float32Array(2 * lines * columns).map((_, at) => {
+      const row = rows.subarray(Math.floor(at / (lines * columns)) * width);
+      const [line, column] = [Math.floor(at / columns) % lines, at % columns];
+      let sum = 0;
+      for (let k = 0; k < depth; k++)
+        sum = fround(sum + fround(row[line * depth + k] * row[lines * depth + k * columns + column]));
+      return sum;
+    });
+    assert.deepEqual(program.read(logits), expected, `${lines} × ${depth} × ${columns}`);
+  }
+});
+
 test('preprocessing rounds each step to float32, in rows of any width', () => {
   const random = new Random(2);
   for (const width of [3, 2048, 2049, 4501]) {

@@ -1,7 +1,13 @@
 import { firstLanes, laneSum } from './codes';
 import { ROUNDER } from './product';
+import { accumulate } from './tiles';
 
 // These write whole vectors in rising order: what overruns one line, the next overwrites.
+
+function storePair(target: usize, low: v128, high: v128): void {
+  v128.store(target, low);
+  v128.store(target, high, 16);
+}
 
 /** `rows × depth` times `depth × columns`, for two activations: neither can be packed ahead of time. */
 export function multiplyMatrices(
@@ -13,18 +19,46 @@ export function multiplyMatrices(
   columns: i32,
 ): void {
   const lineBytes = (<usize>columns) << 2;
-  for (let row = 0; row < rows; row++, a += depth << 2, output += lineBytes) {
-    for (let at: usize = 0; at < lineBytes; at += 32) {
-      let low = f32x4.splat(0);
-      let high = low;
-      let line = b + at;
-      for (let k = 0; k < depth; k++, line += lineBytes) {
-        const x = v128.load32_splat(a + (k << 2));
-        low = f32x4.add(low, f32x4.mul(x, v128.load(line)));
-        high = f32x4.add(high, f32x4.mul(x, v128.load(line, 16)));
+  const depthBytes = (<usize>depth) << 2;
+  // A tile is four rows by eight columns. The last row stands in for any that are missing.
+  for (let row = 0; row < rows; row += 4) {
+    const second = min(row + 1, rows - 1);
+    const third = min(row + 2, rows - 1);
+    const fourth = min(row + 3, rows - 1);
+    const r0 = a + row * depthBytes;
+    const r1 = a + second * depthBytes;
+    const r2 = a + third * depthBytes;
+    const r3 = a + fourth * depthBytes;
+    // The last columns come first, since they overrun into the next line's first.
+    for (let at = (<i32>lineBytes - 1) & ~31; at >= 0; at -= 32) {
+      let a0 = f32x4.splat(0);
+      let b0 = a0;
+      let a1 = a0;
+      let b1 = a0;
+      let a2 = a0;
+      let b2 = a0;
+      let a3 = a0;
+      let b3 = a0;
+      for (let k: usize = 0, line = b + at; k !== depthBytes; k += 4, line += lineBytes) {
+        const low = v128.load(line);
+        const high = v128.load(line, 16);
+        let x = v128.load32_splat(r0 + k);
+        a0 = accumulate<f32>(a0, x, low);
+        b0 = accumulate<f32>(b0, x, high);
+        x = v128.load32_splat(r1 + k);
+        a1 = accumulate<f32>(a1, x, low);
+        b1 = accumulate<f32>(b1, x, high);
+        x = v128.load32_splat(r2 + k);
+        a2 = accumulate<f32>(a2, x, low);
+        b2 = accumulate<f32>(b2, x, high);
+        x = v128.load32_splat(r3 + k);
+        a3 = accumulate<f32>(a3, x, low);
+        b3 = accumulate<f32>(b3, x, high);
       }
-      v128.store(output + at, low);
-      v128.store(output + at, high, 16);
+      storePair(output + row * lineBytes + at, a0, b0);
+      storePair(output + second * lineBytes + at, a1, b1);
+      storePair(output + third * lineBytes + at, a2, b2);
+      storePair(output + fourth * lineBytes + at, a3, b3);
     }
   }
 }

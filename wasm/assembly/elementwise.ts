@@ -28,9 +28,41 @@ export function scaleAndShift(
   }
 }
 
-function addRun(a: usize, b: usize, output: usize, bytes: usize): void {
-  for (let at: usize = 0; at < bytes; at += 16)
-    v128.store(output + at, f32x4.add(v128.load(a + at), v128.load(b + at)));
+function combineRun(
+  operation: i32,
+  a: usize,
+  aMoves: bool,
+  b: usize,
+  bMoves: bool,
+  output: usize,
+  bytes: usize,
+): void {
+  for (let at: usize = 0; at < bytes; at += 16) {
+    const x = aMoves ? v128.load(a + at) : v128.load32_splat(a);
+    const y = bMoves ? v128.load(b + at) : v128.load32_splat(b);
+    if (operation === 0) v128.store(output + at, f32x4.add(x, y));
+    else if (operation === 1) v128.store(output + at, f32x4.sub(x, y));
+    else if (operation === 2) v128.store(output + at, f32x4.mul(x, y));
+    else v128.store(output + at, f32x4.div(x, y));
+  }
+}
+
+/** The usual sums and products each get a loop without branches. A division takes longer than those do. */
+function combineAnyRun(
+  operation: i32,
+  a: usize,
+  aMoves: bool,
+  b: usize,
+  bMoves: bool,
+  output: usize,
+  bytes: usize,
+): void {
+  const kind = aMoves ? 2 * operation + <i32>bMoves : -1;
+  if (kind === 0) inline.always(combineRun(0, a, true, b, false, output, bytes));
+  else if (kind === 1) inline.always(combineRun(0, a, true, b, true, output, bytes));
+  else if (kind === 4) inline.always(combineRun(2, a, true, b, false, output, bytes));
+  else if (kind === 5) inline.always(combineRun(2, a, true, b, true, output, bytes));
+  else combineRun(operation, a, aMoves, b, bMoves, output, bytes);
 }
 
 /**
@@ -57,19 +89,7 @@ export function combineFloats(
     for (let run = 0; run < runCount; run++, output += bytes) {
       const aStart = a + load<u32>(runs + ((<usize>run) << 3));
       const bStart = b + load<u32>(runs + ((<usize>run) << 3), 4);
-      // The usual case, without the branches below.
-      if (operation === 0 && aMoves && bMoves) {
-        addRun(aStart, bStart, output, bytes);
-        continue;
-      }
-      for (let at: usize = 0; at < bytes; at += 16) {
-        const x = aMoves ? v128.load(aStart + at) : v128.load32_splat(aStart);
-        const y = bMoves ? v128.load(bStart + at) : v128.load32_splat(bStart);
-        if (operation === 0) v128.store(output + at, f32x4.add(x, y));
-        else if (operation === 1) v128.store(output + at, f32x4.sub(x, y));
-        else if (operation === 2) v128.store(output + at, f32x4.mul(x, y));
-        else v128.store(output + at, f32x4.div(x, y));
-      }
+      combineAnyRun(operation, aStart, aMoves, bStart, bMoves, output, bytes);
     }
   }
 }

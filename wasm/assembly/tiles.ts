@@ -27,7 +27,7 @@ export class Product {
  * Adds one step's products. `T` is the type of an operand. There is no fused multiply-add: its rounding
  * differs between machines, and results must not.
  */
-function accumulate<T>(sum: v128, input: v128, weights: v128): v128 {
+export function accumulate<T>(sum: v128, input: v128, weights: v128): v128 {
   if (isFloat<T>()) return f32x4.add(sum, f32x4.mul(input, weights));
   if (sizeof<T>() === 2) return i32x4.add(sum, i32x4.dot_i16x8_s(input, weights));
   return i32x4.relaxed_dot_i8x16_i7x16_add_s(weights, input, sum);

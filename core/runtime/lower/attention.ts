@@ -26,7 +26,9 @@ export function lowerMatMul(compiler: Compiler, node: Node): boolean {
   const { multiplyMatrices } = assembler.arena.kernels;
   assembler.emit({
     uses: [a, b, result.slot],
-    cost: sizeOf(stack) * (COST.call + lines * roundUpTo(columns, 8) * (depth + 4) * COST.vector),
+    cost:
+      sizeOf(stack) *
+      (COST.call + roundUpTo(lines, 4) * roundUpTo(columns, 8) * (depth * COST.floatStep + COST.finish)),
     bind: () => (rows) => {
       let target = result.slot.address;
       for (let row = 0; row < rows; row++) {
