@@ -45,7 +45,7 @@ const FLAGS = [
   new Option('--decision <rule>', 'argmax, argmin, or JSON such as {"threshold":0.3}').argParser(rule),
   new Option('--output-kind <kind>', 'what the scores are').choices(shape.outputKind.unwrap().options),
   new Option('--exclude <layer,…>', 'layers that stay float').argParser(names),
-  new Option('--classes <name,…>', 'the name of each class').argParser(names),
+  new Option('--classes <name,…>', 'the name of each class, or a file with one a line').argParser(names),
   new Option('--label-column <name>', 'the column of labels, by name or from 0').argParser((text) =>
     /^\d+$/.test(text) ? Number(text) : text,
   ),
@@ -67,22 +67,33 @@ export function withRecipeFlags(command: Command): Command {
 }
 
 /** The recipe file with the flags laid over it, or nothing if neither was given. */
-export async function recipeFrom(options: { readonly recipe?: string }): Promise<RecipeInput | undefined> {
+export async function recipeFrom(options: {
+  readonly recipe?: string;
+  readonly classes?: readonly string[];
+}): Promise<RecipeInput | undefined> {
   const flags = Object.entries(options).filter(([field]) =>
     FLAGS.some((flag) => flag.attributeName() === field),
   );
   if (options.recipe === undefined && flags.length === 0) return undefined;
   const displaced = flags.flatMap(([field]) => DISPLACES.get(field) ?? []);
   const filed = options.recipe === undefined ? [] : Object.entries(await readRecipe(options.recipe));
-  return Object.fromEntries([...filed.filter(([field]) => !displaced.includes(field)), ...flags]);
+  const recipe = Object.fromEntries([...filed.filter(([field]) => !displaced.includes(field)), ...flags]);
+  // No model has one class, so a lone name is a file's.
+  if (options.classes?.length !== 1) return recipe;
+  const lines = (await textIn(await openInput(options.classes[0]))).trimEnd().split('\n');
+  return { ...recipe, classes: lines.map((line) => line.trim()) };
+}
+
+async function textIn(file: Blob): Promise<string> {
+  let text = '';
+  for await (const piece of textOf(sourceOfFile(file))) text += piece;
+  return text;
 }
 
 async function readRecipe(path: string): Promise<object> {
-  const source = sourceOfFile(await openInput(path));
+  const file = await openInput(path);
   try {
-    let text = '';
-    for await (const piece of textOf(source)) text += piece;
-    const recipe: unknown = JSON.parse(text);
+    const recipe: unknown = JSON.parse(await textIn(file));
     if (isFields(recipe)) return recipe;
   } catch (cause) {
     const why = cause instanceof SyntaxError ? cause.message : 'it is not text';

@@ -1,7 +1,7 @@
 import { SurequantError } from '../core/errors.ts';
 import { LIMITS } from '../core/limits.ts';
 import { externalLocations } from '../core/onnx/import.ts';
-import type { Sources } from '../core/pipeline/version.ts';
+import type { Sources, Version } from '../core/pipeline/version.ts';
 import { openFile } from '../core/store/file.ts';
 import type { Ref, Store } from '../core/store/store.ts';
 
@@ -12,6 +12,7 @@ export type Upload = Partial<Sources>;
 export interface Inheritance {
   /** The current version's. */
   readonly sources?: Ref<Upload>;
+  readonly version?: Ref<Version>;
   /** Sent since without starting a job, oldest first. */
   readonly staged: readonly Ref<Upload>[];
 }
@@ -27,9 +28,25 @@ function overlay(base: Upload, upload: Upload): Upload {
   };
 }
 
+/** A model of one matrix has its columns' names from a header, which new calibration data may lack or reorder. */
+async function columnsFor(
+  next: Sources,
+  version: Ref<Version>,
+  store: Store,
+): Promise<Sources['earlierColumns']> {
+  const current = await store.load(version).catch((cause) => {
+    if (!(cause instanceof SurequantError) || cause.code !== 'corrupt') throw cause;
+  });
+  const isSame = (part: 'model' | 'calibration'): boolean =>
+    JSON.stringify(next[part]) === JSON.stringify(current?.sources[part]);
+  if (!isSame('model')) return undefined;
+  const names = current?.signature.table?.columns.flatMap(({ name }) => name ?? []);
+  return isSame('calibration') ? next.earlierColumns : names?.length ? names : undefined;
+}
+
 export async function inherit(
   store: Store,
-  { sources, staged }: Inheritance,
+  { sources, version, staged }: Inheritance,
   upload: Upload = {},
 ): Promise<Sources> {
   const load = (ref: Ref<Upload>): Promise<Upload> =>
@@ -51,7 +68,11 @@ export async function inherit(
       field: 'model',
     });
   }
-  return { model, ...Object.fromEntries(Object.entries(rest).filter(([, part]) => part !== undefined)) };
+  const parts = {
+    ...rest,
+    earlierColumns: version && (await columnsFor({ ...rest, model }, version, store)),
+  };
+  return { model, ...Object.fromEntries(Object.entries(parts).filter(([, part]) => part !== undefined)) };
 }
 
 export function unknownPart(name: string): SurequantError {

@@ -87,7 +87,7 @@ export function findColumns(head: Head, layout: RowLayout): Columns {
     throw invalidData(
       `${row} has ${width + 1} values, but the model takes ${width}; remove a column, or ` +
         (label === undefined
-          ? 'if one holds labels, head it "label" or set "labelColumn"'
+          ? 'if one holds labels, head it "label" or set "labelColumn"; or list the inputs under "columns"'
           : 'list the inputs under "columns"') +
         ' in the recipe.',
     );

@@ -137,7 +137,11 @@ export class SequenceWriter {
         `${row} has more than the ${longest} tokens that fit; shorten it, or set "truncation" in tokenizer.json to have such texts cut.`,
       );
     }
-    this.#note(`cut to ${longest} tokens`);
+    const why =
+      longest === tokenizer.truncation
+        ? 'as "truncation" in tokenizer.json says'
+        : 'the most that the model takes';
+    this.#note(`cut to ${longest} tokens, ${why}`);
     return encoding;
   }
 

@@ -38,6 +38,8 @@ export interface Sources {
   readonly labels?: StoredFile;
   /** A Hugging Face `tokenizer.json`. An empty file stands for none, and so ends an inherited one. */
   readonly tokenizer?: StoredFile;
+  /** The columns that the current version has, when it has the same model and other calibration data. */
+  readonly earlierColumns?: readonly string[];
   /** Not yet validated. */
   readonly recipe?: unknown;
   /** Set by a scheduled run: which of the model's runs it is, and whether it calibrates on live inputs. */

@@ -29,6 +29,7 @@ export function inheritanceOf(context: Context, model: ModelRow): Inheritance & 
   const staged = stagedFor(context, model.name);
   return {
     sources: current && { $blob: current.sources },
+    version: current && { $blob: current.blob },
     staged: staged.map(({ blob }) => ({ $blob: blob })),
     stagedUntil: staged.at(-1)?.sequence ?? 0,
   };

@@ -3,7 +3,11 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { SurequantError } from '../../core/errors.ts';
 import { specialize } from '../../core/graph/specialize.ts';
+import { importClassifier } from '../../core/onnx/import.ts';
+import { decodeTensor } from '../../core/onnx/tensors.ts';
 import { runReference } from '../../core/runtime/reference.ts';
+import { featureMaker } from '../../core/tables/front.ts';
+import { onnx } from '../support/build-onnx.ts';
 import { needsCorpus, readCorpus } from '../support/corpus.ts';
 import { load, readArchive } from './conformance-cases.ts';
 import { assertClose, exportFloat, runOracle } from './oracle.ts';
@@ -59,4 +63,29 @@ test(
 test("ONNX's cases of LSTM, GRU, RNN, OneHot, TopK and ScatterElements all pass", async (t) => {
   const archive = readFileSync(new URL('../fixtures/texts/onnx-node-tests.tar.gz', import.meta.url));
   assert.deepEqual(await checkCases(archive, t), []);
+});
+
+test("ONNX's cases of LabelEncoder pass in a pipeline's front, with each element as a row", () => {
+  const files = readArchive(
+    readFileSync(new URL('../fixtures/texts/onnx-node-tests.tar.gz', import.meta.url)),
+  );
+  const models = [...files.keys()].filter((path) => /label_encoder.*model\.onnx$/.test(path));
+  assert.equal(models.length, 4);
+  for (const path of models) {
+    const [x, y] = ['input', 'output'].map((part) =>
+      onnx.TensorProto.decode(files.get(path.replace('model.onnx', `test_data_set_0/${part}_0.pb`))),
+    );
+    const model = onnx.ModelProto.decode(files.get(path));
+    for (const { type } of [...model.graph.input, ...model.graph.output])
+      type.tensorType.shape = { dim: [{ dimParam: 'rows' }] };
+    const { table } = importClassifier(onnx.ModelProto.encode(model).finish());
+    const codes = x.stringData.map((text) =>
+      table.columns[0].categories.indexOf(Buffer.from(text).toString()),
+    );
+    assert.deepEqual(
+      [...featureMaker(1, table.front)(Float32Array.from(codes), Number)],
+      [...decodeTensor(y).data],
+      path,
+    );
+  }
 });

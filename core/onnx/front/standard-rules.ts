@@ -84,7 +84,7 @@ function cast(t: Tracing): Traced {
   const type = tracedType(integerOf(t.attributes.peek('to')?.i));
   t.attributes.ignore('to');
   if (type === x.type) return x;
-  checkExact(type !== 'string' && x.type !== 'string');
+  checkExact(type !== 'string' && x.type !== 'string' && type !== 'int16');
   const limit = type === 'int32' ? 2 ** 31 : 2 ** 63;
   const slots = x.slots.map((slot) => {
     if (type === 'bool') return not(t, not(t, slot));

@@ -22,7 +22,7 @@ export interface Listed {
   readonly values: readonly number[];
 }
 
-const TYPES: readonly TracedType[] = ['float32', 'float64', 'int32', 'int64', 'bool', 'string'];
+const TYPES: readonly TracedType[] = ['float32', 'float64', 'int16', 'int32', 'int64', 'bool', 'string'];
 
 export function tracedType(code: number): TracedType {
   const type = code === STRING_CODE ? 'string' : importedType(code);

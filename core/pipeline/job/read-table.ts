@@ -1,6 +1,6 @@
 import { isIndexName } from '../../data/csv-columns.ts';
 import { looksNumeric } from '../../data/csv-numbers.ts';
-import { invalidData, shown } from '../../data/faults.ts';
+import { invalidData, shown, shownList } from '../../data/faults.ts';
 import { readRows } from '../../data/read.ts';
 import type { RowStream } from '../../data/rows.ts';
 import { SurequantError } from '../../errors.ts';
@@ -39,11 +39,11 @@ async function headerOf(sample: Sample, signature: Signature): Promise<readonly 
   }
 }
 
-/** The recipe's names; else those of inputs that are columns, unless the header has none of them; else the header's. */
+/** The recipe's names; else those of inputs that are columns, unless the header has none of them; else the header's, or with no header the current version's. */
 async function namesOf(
   signature: Signature,
   table: Table,
-  recipe: Recipe,
+  { recipe, sources: { earlierColumns } }: { recipe: Recipe; sources: Sources },
   sample?: Sample,
 ): Promise<readonly string[] | undefined> {
   const { columns } = table;
@@ -59,7 +59,15 @@ async function namesOf(
   const header = sample && (await headerOf(sample, { ...signature, table: unnamed }));
   const sharesName = matchNames(own, header ?? []).some((place) => place !== MISSING_NAME);
   if (own.length > 0 && (!header || sharesName)) return own;
-  if (!header || header.every((name, column) => name === String(column))) return undefined;
+  const earlier = earlierColumns?.length === columns.length ? earlierColumns : [];
+  if (!header || header.every((name, column) => name === String(column)))
+    return earlier.length > 0 ? earlier : undefined;
+  if (matchNames(earlier, header).some((place, column) => place >= 0 && place !== column)) {
+    throw invalidData(
+      `In the ${sample?.part} data: The current version takes ${shownList(earlier)} in that order, and this table has another; ` +
+        'list them under "columns" in the recipe, in the order that the model was fitted on.',
+    );
+  }
 
   const index = header.find((name) => /^(id|index|unnamed: .*)$/i.test(name) && isIndexName(name));
   if (index !== undefined) {
@@ -116,7 +124,7 @@ export async function withTable(
     open: (signature) => readRows(openFile(store, file), rowLayoutOf(signature, recipe)),
   };
   const plain = front ?? { columns: plainColumns(model.signature.inputs) };
-  const names = await namesOf(model.signature, plain, recipe, sample);
+  const names = await namesOf(model.signature, plain, job, sample);
   const columns = plain.columns.map(
     ({ name, ...column }, i): Column => ({ ...(names && { name: names[i] }), ...column }),
   );

@@ -62,4 +62,20 @@ export function textsAndTablesContract(server) {
     );
     await server.call('DELETE', '/v1/models/loans');
   });
+
+  test('new calibration data neither reorders a model’s columns nor loses their names', async () => {
+    const job = tableJob('logistic');
+    await server.publish('matrix', job);
+    const lines = Buffer.from(job.calibration).toString().trim().split('\n');
+    const reversed = Buffer.from(lines.map((line) => line.split(',').reverse()).join('\n'));
+    await assertRefused(
+      server.send('POST', '/v1/models/matrix/jobs', formOf({ calibration: reversed })),
+      400,
+      'invalid_data',
+      /"age", "income".*in that order/,
+    );
+    await server.publish('matrix', { calibration: Buffer.from(lines.slice(1).join('\n')) });
+    assert.deepEqual(await labelsOf('matrix', reversed), tableCases.logistic.labels);
+    await server.call('DELETE', '/v1/models/matrix');
+  });
 }
