@@ -1,4 +1,4 @@
-import type { Model } from '../graph/model.ts';
+import { type Model, withWarnings } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
 import type { Distribution, Grid, IntegerGrid } from '../grids/grid.ts';
 import { integerGrid, rangeOf } from '../grids/integer.ts';
@@ -77,12 +77,6 @@ export const chooseActivationGrids: Task<Params, Model> = {
     return { result: withWarnings(result, drownedChannels(result, statistics)) };
   },
 };
-
-export function withWarnings(model: Model, added: readonly string[]): Model {
-  if (added.length === 0) return model;
-  const warnings = [...new Set([...((model.findings.warnings as string[] | undefined) ?? []), ...added])];
-  return { ...model, findings: { ...model.findings, warnings } };
-}
 
 /** Gives each placed value its grid. Those whose range is unknown stay float, with a warning. */
 export function withGrids(

@@ -5,9 +5,9 @@ import { channelGrouping, type Grouping, sameGrouping } from '../graph/grouping.
 import { layerOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
-import { RESHAPES } from '../graph/signature.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { Wiring } from '../graph/wiring.ts';
+import { hasTrait } from '../ops/table.ts';
 import { compile, type Program, type Tap } from '../runtime/program.ts';
 import { roundUpTo, scattered } from '../tensor/scalar.ts';
 import { sizeOf } from '../tensor/tensor.ts';
@@ -40,7 +40,7 @@ function groupingOf(graph: StaticGraph, wiring: Wiring, value: string): Grouping
   const shape = shapeOf(graph, value);
   const readers = wiring.readers(value);
   const byElement = { span: 1, count: sizeOf(shape) };
-  if (shape.length === 0 || readers.some(({ op }) => RESHAPES.has(op))) return byElement;
+  if (shape.length === 0 || readers.some(({ op }) => hasTrait(op, 'shape-only'))) return byElement;
   const isConvolved = shape.length > 2 && graph.nodes.some(({ op }) => op === 'Conv');
   const [first = channelGrouping({ kind: isConvolved ? 'conv' : 'dense' }, shape), ...others] = readers
     .filter((reader) => reader.origin)

@@ -2,14 +2,12 @@ import { pointwiseOf } from '../graph/call.ts';
 import { layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
-import { RESHAPES } from '../graph/signature.ts';
 import { Wiring } from '../graph/wiring.ts';
-import { SELECTING } from '../onnx/placement.ts';
+import { hasTrait } from '../ops/table.ts';
 import type { LayerSetting } from '../rung-job.ts';
 
 /** Proofs seldom reach through more layers than this. */
 const SHALLOW_LAYERS = 5;
-const AVERAGING = new Set(['Add', 'AveragePool', 'GlobalAveragePool', 'ReduceMean', 'BatchNormalization']);
 
 type Widths = readonly Pick<LayerSetting, 'name' | 'activationBits'>[];
 
@@ -28,7 +26,7 @@ export function placeQuantizers(model: Model, settings: Widths): Map<string, num
 
   const beforeReshapes = (value: string): string => {
     const producer = wiring.producer(value);
-    const passes = producer && RESHAPES.has(producer.op) && wiring.soleReader(producer.inputs[0]);
+    const passes = producer && hasTrait(producer.op, 'shape-only') && wiring.soleReader(producer.inputs[0]);
     return passes ? beforeReshapes(producer.inputs[0]) : value;
   };
   for (const { name, input } of layers) {
@@ -41,9 +39,12 @@ export function placeQuantizers(model: Model, settings: Widths): Map<string, num
     const reader = wiring.soleReader(value);
     if (placed.has(value) || wiring.isExposed(value)) return false;
     if (!reader) return isDeep;
-    const passesOn = SELECTING.has(reader.op) || reader.op === 'Pad' || pointwiseOf(graph, reader)?.clamp;
+    const passesOn =
+      hasTrait(reader.op, 'selecting') || reader.op === 'Pad' || pointwiseOf(graph, reader)?.clamp;
     if (passesOn) return needsQuantizer(reader.outputs[0]);
-    return isDeep || AVERAGING.has(reader.op);
+    return (
+      isDeep || hasTrait(reader.op, 'averaging') || reader.op === 'Add' || reader.op === 'BatchNormalization'
+    );
   };
   for (const { name, kind, output } of layers) {
     const reader = wiring.soleReader(output);

@@ -3,8 +3,8 @@ import { channelGrouping, groupOf } from '../graph/grouping.ts';
 import { inputChannelFinder, type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { staticGraphOf } from '../graph/prepare.ts';
-import { RESHAPES } from '../graph/signature.ts';
 import { Wiring } from '../graph/wiring.ts';
+import { hasTrait } from '../ops/table.ts';
 import type { Statistics } from './statistics.ts';
 
 /** A channel that spans fewer steps than this keeps almost nothing. */
@@ -20,7 +20,7 @@ export function drownedChannels(model: Model, statistics: Statistics): string[] 
     const grid = model.activations.get(value);
     const producer = wiring.producer(value);
     if (grid) return grid.kind === 'integer' && grid.bits >= 8 ? grid.scale : undefined;
-    return producer && RESHAPES.has(producer.op) ? stepOf(producer.inputs[0]) : undefined;
+    return producer && hasTrait(producer.op, 'shape-only') ? stepOf(producer.inputs[0]) : undefined;
   };
 
   return layersOf(graph).flatMap((layer) => {

@@ -80,7 +80,3 @@ export function requireUnquantized(model: Model, pass: string): void {
     `"${pass}" works on a float model; list it before the passes that quantize.`,
   );
 }
-
-export function withFindings(model: Model, section: string, finding: unknown): Model {
-  return { ...model, findings: { ...model.findings, [section]: finding } };
-}

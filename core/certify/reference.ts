@@ -7,7 +7,7 @@ import type { StaticGraph } from '../graph/specialize.ts';
 import { type Stage, stagesOf } from '../graph/stages.ts';
 import { isTame } from '../graph/tame.ts';
 import { keepOnly } from '../graph/wiring.ts';
-import { operatorOf } from '../ops/table.ts';
+import { hasTrait, operatorOf } from '../ops/table.ts';
 import { ROUNDOFF } from './rounding.ts';
 
 /** Why no proof can be given, as a sentence for the report. */
@@ -17,8 +17,6 @@ export interface Unprovable {
 
 /** A computed constant that may be further off than this, in roundings, leaves nothing worth proving. */
 const MOST_CONSTANT_ROUNDINGS = 4096;
-/** Operators that give the same floats in every runtime, besides those that only copy. */
-const REPRODUCIBLE = /^(Add|Sub|Mul|Div|Neg|Cast|Identity|ConstantOfShape|Floor|Ceil)$/;
 
 /** The graph for one row, cut down to what the logits need. */
 export function scoringGraph(model: Pick<Model, 'graph' | 'signature'>): StaticGraph {
@@ -36,7 +34,7 @@ function constantRoundings(
   const running = new Set(graph.nodes.map((node) => node.name));
   const isReproducible = ({ op, outputs }: Graph['nodes'][number]): boolean =>
     graph.types.get(outputs[0])?.type !== 'float32' ||
-    REPRODUCIBLE.test(op) ||
+    hasTrait(op, 'exact', 'correctly-rounded') ||
     Boolean(operatorOf(op).copiesFrom);
   const fromShapes = keepOnly(whole, [signature.logits]).nodes.filter((node) => !running.has(node.name));
   const loose = fromShapes.find((node) => !isReproducible(node));
@@ -46,7 +44,7 @@ function constantRoundings(
   // allow for inexact weights and offsets, but not for inexact limits, thresholds or indices.
   const exact = [
     ...fromShapes,
-    ...whole.nodes.filter(({ op }) => !/^(Add|Sub|Mul|Div|BatchNormalization)$/.test(op)),
+    ...whole.nodes.filter(({ op }) => !hasTrait(op, 'arithmetic') && op !== 'BatchNormalization'),
   ];
   const needsExact = new Set(exact.flatMap((node) => node.inputs));
   let most = 0;

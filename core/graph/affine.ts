@@ -1,3 +1,4 @@
+import { hasTrait } from '../ops/table.ts';
 import type { Shape } from '../tensor/tensor.ts';
 import type { FoldedNormalization, Graph, Node } from './graph.ts';
 import { isTame } from './tame.ts';
@@ -19,7 +20,7 @@ export interface Affine {
 /** `rank` is that of the node's output. */
 export function affineOf(node: Node, graph: Graph, rank: number): Affine | undefined {
   if (node.op === 'BatchNormalization') return normalizationAffine(node, graph, rank);
-  if (!['Add', 'Sub', 'Mul', 'Div'].includes(node.op)) return undefined;
+  if (!hasTrait(node.op, 'arithmetic')) return undefined;
   const [left, right] = node.inputs.map((input) => graph.constants.get(input));
   const constant = left ?? right;
   if (constant?.type !== 'float32' || (left && (right || node.op === 'Div'))) return undefined;

@@ -1,8 +1,7 @@
-import { operatorOf } from '../ops/table.ts';
+import { hasTrait, operatorOf } from '../ops/table.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 import { copyMapOf, pointwiseOf, shapeOf } from './call.ts';
 import type { Node } from './graph.ts';
-import { RESHAPES } from './signature.ts';
 import type { StaticGraph } from './specialize.ts';
 import { Wiring } from './wiring.ts';
 
@@ -44,8 +43,7 @@ export function ambiguousWindow(graph: StaticGraph): string | undefined {
 function isNonNegative(graph: StaticGraph, wiring: Wiring, value: string): boolean {
   const node = wiring.producer(value);
   if (!node) return false;
-  if (RESHAPES.has(node.op) || node.op === 'Transpose' || node.op === 'MaxPool')
-    return isNonNegative(graph, wiring, node.inputs[0]);
+  if (hasTrait(node.op, 'selecting')) return isNonNegative(graph, wiring, node.inputs[0]);
   return (pointwiseOf(graph, node)?.clamp?.[0] ?? -1) >= 0;
 }
 

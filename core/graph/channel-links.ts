@@ -1,4 +1,5 @@
 import { required } from '../errors.ts';
+import { hasTrait } from '../ops/table.ts';
 import { offsetsOf } from '../tensor/indices.ts';
 import { floatTensor, type Shape, sizeOf } from '../tensor/tensor.ts';
 import { copyMapOf, pointwiseOf, shapeOf } from './call.ts';
@@ -7,7 +8,6 @@ import { channelGrouping, forEachOverlap, type Grouping, groupOf } from './group
 import { channelAxisOf, type Layer, layerOf, layersOf, tapsOf, withLayers } from './layer.ts';
 import type { Model } from './model.ts';
 import { staticGraphOf } from './prepare.ts';
-import { RESHAPES } from './signature.ts';
 import type { StaticGraph } from './specialize.ts';
 import { poolingOf } from './taps.ts';
 import { Wiring } from './wiring.ts';
@@ -95,7 +95,7 @@ export function channelsBehind(groups: Grouping, map: ChannelMap): Int32Array | 
 
 function passThrough(graph: StaticGraph, node: Node, value: string, map: ChannelMap): ChannelMap | undefined {
   if (node.inputs[0] !== value || node.outputs.slice(1).some(Boolean)) return undefined;
-  if (RESHAPES.has(node.op) || pointwiseOf(graph, node)?.homogeneous) return map;
+  if (hasTrait(node.op, 'shape-only') || pointwiseOf(graph, node)?.homogeneous) return map;
 
   const pooling = poolingOf(graph, node);
   if (pooling) {

@@ -1,15 +1,9 @@
 import { checkSupported } from '../ops/call.ts';
 import type { Call } from '../ops/operator.ts';
-import { operatorOf } from '../ops/table.ts';
+import { hasTrait, operatorOf } from '../ops/table.ts';
 import { sizeOf, type Tensor, zeros } from '../tensor/tensor.ts';
 import type { Graph, Node } from './graph.ts';
 
-/** Operators that round nothing, besides those that only copy. */
-const EXACT = /^(Cast|Identity|Neg|Abs|Max|Min|Relu|Clip|Reduce(Max|Min)|ConstantOfShape)$/;
-/** Sums, whose rounding errors scale with what the same operator makes of its inputs' magnitudes. */
-const SUMS = /^(Add|Sub|Reduce(Sum|Mean|L1|L2|SumSquare)|CumSum|MatMul|Gemm|Einsum|Conv)$/;
-/** On the same float32 inputs these give the same result everywhere. */
-const CORRECTLY_ROUNDED = /^(Add|Sub|Mul|Div|Floor|Ceil|Round|Sign)$/;
 /** The 10⁻⁵ to which a runtime is taken to know exp, tanh and the like, in float32 roundings. */
 const APPROXIMATION = 168;
 /** A float64 constant that is off by this many roundings of its largest element is no longer the file's. */
@@ -66,11 +60,11 @@ export class ConstantErrors {
     if (operator.readsShapeOnly) return 0;
     // A whole number or a flag that hangs on an inexact float can come out differently altogether.
     if (output.type !== 'float32') return worst > 1 ? Number.POSITIVE_INFINITY : 0;
-    if (operator.copiesFrom || EXACT.test(op)) return Math.max(worst, Number(this.wide));
-    if (CORRECTLY_ROUNDED.test(op) && worst === 0) return 0;
+    if (operator.copiesFrom || hasTrait(op, 'exact')) return Math.max(worst, Number(this.wide));
+    if (hasTrait(op, 'correctly-rounded') && worst === 0) return 0;
     if (op === 'Mul' || op === 'Div') return total + 2;
     if (op === 'Sqrt' || op === 'Reciprocal') return total + 4;
-    if (SUMS.test(op))
+    if (hasTrait(op, 'summing'))
       return this.#errorOfSum(op, call, output, op === 'Add' || op === 'Sub' ? worst : 2 * total);
     const [x, y] = [call.inputs[0]?.data ?? [], output.data];
     if (op === 'Pow' && errors[1] <= 1) {
@@ -83,7 +77,7 @@ export class ConstantErrors {
         errors[1] * largest(y.length, (i) => Math.abs(Math.log(Math.abs(y[i]) || 1)))
       );
     }
-    const rule = CORRECTLY_ROUNDED.test(op) ? undefined : operator.pointwise?.(call);
+    const rule = hasTrait(op, 'correctly-rounded') ? undefined : operator.pointwise?.(call);
     if (!rule) return Number.POSITIVE_INFINITY;
     const absolute = (i: number): number =>
       APPROXIMATION * (rule.amplitude ?? 1) * (1 + Math.abs(x[i]) + Math.abs(y[i])) +

@@ -53,4 +53,16 @@ export interface Model {
   readonly floatBiases?: ReadonlyMap<string, Float32Array>;
   /** What the method wants in the report, by section, as JSON. */
   readonly findings: Readonly<Record<string, unknown>>;
+  /** Sentences for the report's warnings. */
+  readonly warnings?: readonly string[];
+}
+
+export function withFindings(model: Model, section: string, finding: unknown): Model {
+  return { ...model, findings: { ...model.findings, [section]: finding } };
+}
+
+export function withWarnings(model: Model, added: readonly string[]): Model {
+  return added.length > 0
+    ? { ...model, warnings: [...new Set([...(model.warnings ?? []), ...added])] }
+    : model;
 }

@@ -3,15 +3,6 @@ import { isFloat, type Shape } from '../tensor/tensor.ts';
 import type { Graph, Port } from './graph.ts';
 import type { RowInput, Signature } from './model.ts';
 
-/** Operators that leave their first input's elements as they are, in the same order. */
-export const RESHAPES: ReadonlySet<string> = new Set([
-  'Identity',
-  'Reshape',
-  'Flatten',
-  'Squeeze',
-  'Unsqueeze',
-]);
-
 /** A first axis that is symbolic or 1 is the batch; a longer one is, when an output shares it. */
 function hasBatchAxis({ shape = [''] }: Port, graph: Graph): boolean {
   if (typeof shape[0] === 'string') return true;

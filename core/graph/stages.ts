@@ -1,5 +1,6 @@
 import type { Pointwise } from '../ops/operator.ts';
 import { broadcastStrides } from '../ops/strided.ts';
+import { hasTrait } from '../ops/table.ts';
 import { offsetsOf } from '../tensor/indices.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 import { affineOf } from './affine.ts';
@@ -8,7 +9,6 @@ import { channelIndices } from './channel-links.ts';
 import type { Node } from './graph.ts';
 import { type Layer, layerOf } from './layer.ts';
 import { type LinearMap, layerMap, poolingMap, selectionMap } from './linear-map.ts';
-import { RESHAPES } from './signature.ts';
 import type { StaticGraph } from './specialize.ts';
 import { poolingOf } from './taps.ts';
 
@@ -60,7 +60,7 @@ export function stagesOf(graph: StaticGraph, node: Node): Stage[] | undefined {
     );
     return [{ ...stage, layer, offset, offsetMagnitude }];
   }
-  if (RESHAPES.has(node.op) && !node.outputs[1]) return [{ kind: 'same', output, input }];
+  if (hasTrait(node.op, 'shape-only') && !node.outputs[1]) return [{ kind: 'same', output, input }];
 
   const affine = affineOf(node, graph, shape.length);
   if (affine) {

@@ -1,3 +1,4 @@
+import { hasTrait } from '../ops/table.ts';
 import { type Window, windowOf } from '../ops/window.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 import { shapeOf } from './call.ts';
@@ -47,10 +48,14 @@ const MAX_POOLING_TAPS = 2 ** 22;
 
 /** Undefined unless the node takes means or maxima over the spatial axes of floats. */
 export function poolingOf(graph: StaticGraph, node: Node): Pooling | undefined {
-  const match = /^(Global)?(Max|Average)Pool$/.exec(node.op);
-  if (!match || node.outputs[1] || graph.types.get(node.outputs[0])?.type !== 'float32') return undefined;
+  if (
+    !hasTrait(node.op, 'pooling') ||
+    node.outputs[1] ||
+    graph.types.get(node.outputs[0])?.type !== 'float32'
+  )
+    return undefined;
   const spatial = shapeOf(graph, node.inputs[0]).slice(2);
-  const kernel = match[1] ? spatial : (node.attributes.kernel_shape as Shape);
+  const kernel = (node.attributes.kernel_shape as Shape | undefined) ?? spatial;
   const window = windowOf(node.attributes, spatial, kernel);
   const taps = sizeOf(kernel);
   if (taps * sizeOf(window.output) > MAX_POOLING_TAPS) return undefined;
@@ -62,5 +67,5 @@ export function poolingOf(graph: StaticGraph, node: Node): Pooling | undefined {
     return { reads, divisor: counted.length };
   });
   if (windows.some(({ reads }) => reads.length === 0)) return undefined;
-  return { maximum: match[2] === 'Max', inputPositions: sizeOf(spatial), windows };
+  return { maximum: hasTrait(node.op, 'extremum'), inputPositions: sizeOf(spatial), windows };
 }

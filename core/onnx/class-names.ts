@@ -1,10 +1,10 @@
+import { hasTrait } from '../ops/table.ts';
 import { STRING_CODE } from './element-types.ts';
 import { decodeTexts, integerOf, ML_DOMAIN, type Proto } from './proto.ts';
 import type { SourceNode } from './source.ts';
 import { decodeTensor } from './tensors.ts';
 
 const LOOKUPS = new Set(['Gather', `${ML_DOMAIN}.ArrayFeatureExtractor`]);
-const KEEPS_VALUES = new Set(['Cast', 'Flatten', 'Identity', 'Reshape', 'Squeeze', 'Unsqueeze']);
 const GIVES_CLASS = new Set(['ArgMax', 'ArgMin', 'Greater', 'GreaterOrEqual']);
 
 function listedClasses({ attributes }: SourceNode): string[] | undefined {
@@ -29,7 +29,8 @@ export function classNamesOf(
   const producers = new Map(nodes.flatMap((node) => node.outputs.map((output) => [output, node])));
   const sourceOf = (value: string): SourceNode | undefined => {
     let node = producers.get(value);
-    while (node && KEEPS_VALUES.has(node.op)) node = producers.get(node.inputs[0]);
+    while (node && (node.op === 'Cast' || hasTrait(node.op, 'shape-only')))
+      node = producers.get(node.inputs[0]);
     return node;
   };
   const namesBehind = (output: string): string[] | undefined => {

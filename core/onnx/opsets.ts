@@ -1,6 +1,7 @@
 import type { Node } from '../graph/graph.ts';
 import { listAttribute } from '../ops/call.ts';
 import type { Attributes } from '../ops/operator.ts';
+import { hasTrait } from '../ops/table.ts';
 import type { DataType, Tensor } from '../tensor/tensor.ts';
 
 /** Per-channel DequantizeLinear came with it, and Softmax got its present meaning. */
@@ -28,7 +29,7 @@ export function opsetFor({ op, inputs, attributes }: Node, constants: Constants,
   const isNarrow = /^u?int(8|16)$/.test(type ?? '');
   const needs: [condition: unknown, opset: number][] = [
     [op === 'Reshape' && attributes.allowzero && (!second || second.includes(0)), 14],
-    [isNarrow && ['Add', 'Sub', 'Mul', 'Div'].includes(op), 14],
+    [isNarrow && hasTrait(op, 'arithmetic'), 14],
     [op === 'Relu' && type?.startsWith('int'), 14],
     [op === 'Shape' && (attributes.start || attributes.end !== undefined), 15],
     [op === 'Split' && attributes.num_outputs, 18],

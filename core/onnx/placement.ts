@@ -2,13 +2,8 @@ import type { Graph, Node } from '../graph/graph.ts';
 import type { Model } from '../graph/model.ts';
 import { Wiring } from '../graph/wiring.ts';
 import type { Grid, IntegerGrid } from '../grids/grid.ts';
+import { hasTrait } from '../ops/table.ts';
 import { clamp, roundToEven } from '../tensor/scalar.ts';
-
-/** Their outputs are elements of their first input, and rounding before or after gives the same. */
-export const SELECTING: ReadonlySet<string> = new Set([
-  ...['Flatten', 'Identity', 'Reshape', 'Squeeze', 'Unsqueeze', 'Transpose', 'Slice', 'Expand'],
-  ...['MaxPool', 'GlobalMaxPool'],
-]);
 
 /** The lowest and highest of some of a grid's codes. */
 export type Codes = Pick<IntegerGrid, 'min' | 'max'>;
@@ -54,7 +49,7 @@ export function placeGrids({ graph, activations }: Model): Placement {
   const written = new Map(activations);
   const fuses = (grid: Grid | undefined): grid is IntegerGrid => grid?.kind === 'integer' && grid.bits === 8;
   const selects = (node?: Node): boolean =>
-    node !== undefined && SELECTING.has(node.op) && node.outputs.length === 1;
+    node !== undefined && hasTrait(node.op, 'selecting') && node.outputs.length === 1;
   const selecting = graph.nodes.filter(selects);
 
   const rounded = new Set(activations.keys());

@@ -3,6 +3,7 @@ import { clamp } from '../tensor/scalar.ts';
 import { isFloat, sizeOf } from '../tensor/tensor.ts';
 import { check, checkSameType, choiceAttribute, inputOf, scalarOf, typeOf } from './call.ts';
 import type { Attributes, Operator, Pointwise } from './operator.ts';
+import { having } from './traits.ts';
 import { clamping, leaking, parametric, spanning, unary } from './unary.ts';
 
 const sigmoid = (x: number): number => 1 / (1 + Math.exp(-x));
@@ -47,6 +48,7 @@ function hardSigmoid(alpha: number, beta: number): Pointwise {
 const hardGate = hardSigmoid(1 / 6, 0.5);
 
 const Clip: Operator = {
+  traits: ['piecewise-linear', 'exact'],
   arity: [1, 3],
   infer(call) {
     checkSameType(call.inputs);
@@ -76,9 +78,15 @@ export const ACTIVATIONS: Record<string, Operator> = {
   Clip,
   Elu: parametric({ alpha: 1 }, ({ alpha }) => exponentialLinear(alpha, 1)),
   Gelu: unary(gelu, { attributes: { approximate: 'string' } }),
-  HardSigmoid: parametric({ alpha: 0.2, beta: 0.5 }, ({ alpha, beta }) => hardSigmoid(alpha, beta)),
+  HardSigmoid: having(
+    ['piecewise-linear'],
+    parametric({ alpha: 0.2, beta: 0.5 }, ({ alpha, beta }) => hardSigmoid(alpha, beta)),
+  ),
   HardSwish: unary(gated(hardGate.value, hardGate.derivative, [-0.5, 1.5])),
-  LeakyRelu: parametric({ alpha: 0.01 }, ({ alpha }) => leaking(alpha)),
+  LeakyRelu: having(
+    ['piecewise-linear'],
+    parametric({ alpha: 0.01 }, ({ alpha }) => leaking(alpha)),
+  ),
   Mish: unary(
     gated(
       (x) => Math.tanh(softplus(x)),
@@ -86,7 +94,7 @@ export const ACTIVATIONS: Record<string, Operator> = {
       [-0.113, 1.089],
     ),
   ),
-  Relu: unary(clamping(0, Infinity), { takesIntegers: true }),
+  Relu: having(['piecewise-linear', 'exact'], unary(clamping(0, Infinity), { takesIntegers: true })),
   Selu: parametric({ alpha: 1.6732632, gamma: 1.050701 }, ({ alpha, gamma }) =>
     exponentialLinear(alpha, gamma),
   ),
@@ -98,8 +106,11 @@ export const ACTIVATIONS: Record<string, Operator> = {
     slope: [0, 1],
   }),
   Tanh: unary({ value: Math.tanh, derivative: (x) => 1 - Math.tanh(x) ** 2, slope: [0, 1] }),
-  ThresholdedRelu: parametric({ alpha: 1 }, ({ alpha }) => ({
-    value: (x) => (x > alpha ? x : 0),
-    derivative: (x) => (x > alpha ? 1 : 0),
-  })),
+  ThresholdedRelu: having(
+    ['piecewise-linear'],
+    parametric({ alpha: 1 }, ({ alpha }) => ({
+      value: (x) => (x > alpha ? x : 0),
+      derivative: (x) => (x > alpha ? 1 : 0),
+    })),
+  ),
 };

@@ -3,6 +3,7 @@ import { allInputs, checkSameType, floatInput, inputOf, scalarOf, typeOf } from 
 import { elementwiseGradient } from './gradients.ts';
 import type { Call, Operator, Pointwise } from './operator.ts';
 import { broadcastShapes, checkBroadcastsTo, combine } from './strided.ts';
+import { having } from './traits.ts';
 import { clamping, leaking } from './unary.ts';
 
 type Apply = (a: number, b: number) => number;
@@ -45,8 +46,11 @@ function remainder(call: Call): Apply {
 const power: Apply = (base, exponent) => (base === 1 ? 1 : base ** exponent);
 
 export const ARITHMETIC: Record<string, Operator> = {
-  Add: binary(() => (a, b) => a + b),
-  Div: binary(truncatedForIntegers((a, b) => a / b)),
+  Add: having(
+    ['arithmetic', 'correctly-rounded', 'summing'],
+    binary(() => (a, b) => a + b),
+  ),
+  Div: having(['arithmetic', 'correctly-rounded'], binary(truncatedForIntegers((a, b) => a / b))),
   Max: {
     ...binary(() => Math.max),
     pointwise: withScalar((lower) => clamping(lower, Infinity)),
@@ -54,6 +58,7 @@ export const ARITHMETIC: Record<string, Operator> = {
       (a, b) => Number(a >= b),
       (a, b) => Number(a < b),
     ),
+    traits: ['extremum', 'exact'],
   },
   Min: {
     ...binary(() => Math.min),
@@ -62,9 +67,10 @@ export const ARITHMETIC: Record<string, Operator> = {
       (a, b) => Number(a <= b),
       (a, b) => Number(a > b),
     ),
+    traits: ['extremum', 'exact'],
   },
   Mod: { ...binary(remainder), attributes: { fmod: 'int' } },
-  Mul: binary(multiplication),
+  Mul: having(['arithmetic', 'correctly-rounded'], binary(multiplication)),
   Pow: {
     ...binary(truncatedForIntegers(power)),
     infer(call) {
@@ -87,6 +93,10 @@ export const ARITHMETIC: Record<string, Operator> = {
       (x, slope) => (x < 0 ? slope : 1),
       (x) => Math.min(x, 0),
     ),
+    traits: ['weighted'],
   },
-  Sub: binary(() => (a, b) => a - b),
+  Sub: having(
+    ['arithmetic', 'correctly-rounded', 'summing'],
+    binary(() => (a, b) => a - b),
+  ),
 };

@@ -103,6 +103,7 @@ function forEachWeight(
 }
 
 const Conv: Operator = {
+  traits: ['weighted', 'summing'],
   arity: [2, 3],
   attributes: { ...WINDOW_ATTRIBUTES, group: 'int' },
   infer(call) {
@@ -125,6 +126,7 @@ const Conv: Operator = {
 };
 
 const ConvTranspose: Operator = {
+  traits: ['weighted'],
   arity: [2, 3],
   attributes: { ...WINDOW_ATTRIBUTES, group: 'int', output_padding: 'ints', output_shape: 'ints' },
   infer(call) {

@@ -59,6 +59,7 @@ function contractionOf(call: Call): Contraction {
 }
 
 const Einsum: Operator = {
+  traits: ['weighted', 'summing'],
   arity: [1, Infinity],
   attributes: { equation: 'string' },
   infer(call) {

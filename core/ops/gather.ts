@@ -201,6 +201,7 @@ function hotAxisOf(call: Call): [depth: number, axis: number] {
 }
 
 const OneHot: Operator = {
+  traits: ['whole'],
   arity: [3, 3],
   attributes: { axis: 'int' },
   infer(call) {

@@ -31,6 +31,7 @@ function conversionTo(type: DataType): (x: number) => number {
 }
 
 const Cast: Operator = {
+  traits: ['exact'],
   arity: [1, 1],
   attributes: { to: 'type' },
   infer(call) {
@@ -51,6 +52,7 @@ const Cast: Operator = {
 export const GENERATORS: Record<string, Operator> = {
   Cast,
   ConstantOfShape: {
+    traits: ['exact'],
     arity: [1, 1],
     attributes: { value: 'tensor' },
     infer: (call) => [{ type: fillOf(call).type, shape: integers(call, 0) }],

@@ -51,6 +51,7 @@ function gemmProduct(call: Call): Product {
 }
 
 const Gemm: Operator = {
+  traits: ['weighted', 'summing'],
   arity: [2, 3],
   attributes: { alpha: 'float', beta: 'float', transA: 'int', transB: 'int' },
   infer(call) {
@@ -77,6 +78,7 @@ function batchedProduct(call: Call): { product: Product; batches: Shape[] } {
 }
 
 const MatMul: Operator = {
+  traits: ['weighted', 'summing'],
   arity: [2, 2],
   infer(call) {
     const [a, b] = allInputs(call);
@@ -111,6 +113,7 @@ function denseProduct(call: Call): Product {
 
 /** Our own: x `[..., K]`, weight `[N, K]` and bias `[N]`. `rank` is that of x, for the export. */
 const Dense: Operator = {
+  traits: ['weighted'],
   arity: [2, 3],
   attributes: { rank: 'int' },
   infer(call) {

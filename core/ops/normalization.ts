@@ -13,6 +13,7 @@ import {
 import { standardizingGradient } from './gradients.ts';
 import type { Call, Operator } from './operator.ts';
 import { checkBroadcastsTo, combine } from './strided.ts';
+import { having } from './traits.ts';
 
 function epsilonOf(call: Call): number {
   return numberAttribute(call.attributes, 'epsilon', Math.fround(1e-5));
@@ -60,6 +61,7 @@ function scaleChannels(input: Tensor, output: NumericArray, scale: NumericArray,
 }
 
 const BatchNormalization: Operator = {
+  traits: ['weighted'],
   arity: [5, 5],
   attributes: { epsilon: 'float' },
   infer: inferPerChannel,
@@ -174,12 +176,18 @@ const LpNormalization: Operator = {
 
 export const NORMALIZATION: Record<string, Operator> = {
   BatchNormalization,
-  GroupNormalization: groupNormalization((call) => numberAttribute(call.attributes, 'num_groups'), {
-    num_groups: 'int',
-  }),
-  InstanceNormalization: groupNormalization((call) => inputOf(call, 0).shape[1], {}),
-  LayerNormalization: layerNormalization(true),
+  GroupNormalization: having(
+    ['weighted'],
+    groupNormalization((call) => numberAttribute(call.attributes, 'num_groups'), {
+      num_groups: 'int',
+    }),
+  ),
+  InstanceNormalization: having(
+    ['weighted'],
+    groupNormalization((call) => inputOf(call, 0).shape[1], {}),
+  ),
+  LayerNormalization: having(['weighted'], layerNormalization(true)),
   LpNormalization,
   LRN,
-  RMSNormalization: layerNormalization(false),
+  RMSNormalization: having(['weighted'], layerNormalization(false)),
 };

@@ -39,12 +39,44 @@ export interface GradientFlow {
   readonly ofInputs: readonly (Float32Array | undefined)[];
 }
 
+/** What an operator is, for the passes that treat all of a kind alike. `Pointwise` says more of a function. */
+export type Trait =
+  /** It leaves its first input's elements as they are, in the same order. */
+  | 'shape-only'
+  /** Each result is an element of its first input, and any rising function gives the same before as after it. */
+  | 'selecting'
+  /** It is linear in its first input, and has no parameters. */
+  | 'linear'
+  /** Neither its attributes nor its other inputs count elements, so it runs as it is on fewer channels. */
+  | 'shape-free'
+  /** It takes a mean or a maximum over a window of each channel. */
+  | 'pooling'
+  /** Each result is a mean of elements. */
+  | 'averaging'
+  /** Each result is the greatest or the least of some elements. */
+  | 'extremum'
+  /** One of the four operations, element by element. */
+  | 'arithmetic'
+  /** It has weights, so its results can have either sign whatever it is given. */
+  | 'weighted'
+  /** A function that is made of straight lines. */
+  | 'piecewise-linear'
+  /** Its results are whole numbers, even as floats. */
+  | 'whole'
+  /** It rounds nothing. */
+  | 'exact'
+  /** It rounds once, as IEEE 754 says, so the same inputs give the same result everywhere. */
+  | 'correctly-rounded'
+  /** A sum, whose rounding errors scale with what it makes of its inputs' magnitudes. */
+  | 'summing';
+
 /** Every operator has one meaning, whichever opset it was written in; `onnx/` converts. */
 export interface Operator {
   /** How many inputs it needs, and how many it takes. */
   readonly arity: readonly [least: number, most: number];
   /** Every attribute that it implements. A model that sets any other is refused. */
   readonly attributes?: Readonly<Record<string, AttributeKind>>;
+  readonly traits?: readonly Trait[];
   /** The shape rule. It checks the call, and allocates nothing large. */
   infer(call: Call): TensorType[];
   /** The plain reference. `outputs` are zeroed tensors of the inferred types, to be filled. */

@@ -1,6 +1,7 @@
 import { type Shape, sizeOf, stridesOf, type TensorType } from '../tensor/tensor.ts';
 import { check, checkSupported, floatInput, inputOf, listAttribute } from './call.ts';
 import type { Call, Operator } from './operator.ts';
+import { having } from './traits.ts';
 import { forEachTap, WINDOW_ATTRIBUTES, type Window, windowOf } from './window.ts';
 
 function poolWindow(call: Call): Window {
@@ -34,6 +35,7 @@ function averageDivisors(window: Window, countsPadding: boolean): Int32Array {
 }
 
 const AveragePool: Operator = {
+  traits: ['pooling', 'averaging', 'linear', 'shape-free'],
   arity: [1, 1],
   attributes: { ...WINDOW_ATTRIBUTES, ceil_mode: 'int', count_include_pad: 'int' },
   infer: (call) => [{ type: floatInput(call, 0).type, shape: pooledShape(call) }],
@@ -62,6 +64,7 @@ function columnMajor(index: number, spatial: Shape): number {
 }
 
 const MaxPool: Operator = {
+  traits: ['pooling', 'extremum', 'selecting', 'shape-free'],
   arity: [1, 1],
   attributes: { ...WINDOW_ATTRIBUTES, ceil_mode: 'int', storage_order: 'int' },
   infer(call) {
@@ -113,7 +116,13 @@ function globalPool(start: number, step: (total: number, x: number) => number, a
 
 export const POOLING: Record<string, Operator> = {
   AveragePool,
-  GlobalAveragePool: globalPool(0, (total, x) => total + x, true),
-  GlobalMaxPool: globalPool(-Infinity, Math.max, false),
+  GlobalAveragePool: having(
+    ['pooling', 'averaging', 'linear', 'shape-free'],
+    globalPool(0, (total, x) => total + x, true),
+  ),
+  GlobalMaxPool: having(
+    ['pooling', 'extremum', 'selecting', 'shape-free'],
+    globalPool(-Infinity, Math.max, false),
+  ),
   MaxPool,
 };

@@ -14,6 +14,7 @@ import {
 import { broadcastSources } from './gradients.ts';
 import type { Call, Operator } from './operator.ts';
 import { broadcastStrides, forEachRun } from './strided.ts';
+import { having } from './traits.ts';
 
 /** The axes that a Reduce operator sums over, counted from the front. */
 function reducedAxes(call: Call): number[] {
@@ -119,6 +120,7 @@ function cumulativeAxis(call: Call): number {
 }
 
 const CumSum: Operator = {
+  traits: ['summing'],
   arity: [2, 2],
   attributes: { exclusive: 'int', reverse: 'int' },
   infer(call) {
@@ -153,32 +155,53 @@ export const REDUCTION: Record<string, Operator> = {
   ArgMax: argument(1),
   ArgMin: argument(-1),
   CumSum,
-  ReduceL1: differentiable(
-    reduction(zero, (total, x) => total + Math.abs(x)),
-    Math.sign,
+  ReduceL1: having(
+    ['summing'],
+    differentiable(
+      reduction(zero, (total, x) => total + Math.abs(x)),
+      Math.sign,
+    ),
   ),
-  ReduceL2: differentiable(reduction(zero, addSquare, Math.sqrt), (x, y) => (y > 0 ? x / y : 0)),
+  ReduceL2: having(
+    ['summing'],
+    differentiable(reduction(zero, addSquare, Math.sqrt), (x, y) => (y > 0 ? x / y : 0)),
+  ),
   ReduceLogSum: differentiable(reduction(zero, add, Math.log), (_, y) => Math.exp(-y)),
   ReduceLogSumExp: differentiable(
     reduction(() => -Infinity, addExponential),
     (x, y) => Math.exp(x - y),
   ),
-  ReduceMax: differentiable(
-    reduction((type) => extreme(type, -1), Math.max),
-    isChosen,
+  ReduceMax: having(
+    ['extremum', 'exact'],
+    differentiable(
+      reduction((type) => extreme(type, -1), Math.max),
+      isChosen,
+    ),
   ),
-  ReduceMean: differentiable(
-    reduction(zero, add, (total, count) => total / count),
-    (_x, _y, count) => 1 / count,
+  ReduceMean: having(
+    ['averaging', 'summing'],
+    differentiable(
+      reduction(zero, add, (total, count) => total / count),
+      (_x, _y, count) => 1 / count,
+    ),
   ),
-  ReduceMin: differentiable(
-    reduction((type) => extreme(type, 1), Math.min),
-    isChosen,
+  ReduceMin: having(
+    ['extremum', 'exact'],
+    differentiable(
+      reduction((type) => extreme(type, 1), Math.min),
+      isChosen,
+    ),
   ),
   ReduceProd: reduction(
     () => 1,
     (total, x) => total * x,
   ),
-  ReduceSum: differentiable(reduction(zero, add), () => 1),
-  ReduceSumSquare: differentiable(reduction(zero, addSquare), (x) => 2 * x),
+  ReduceSum: having(
+    ['summing'],
+    differentiable(reduction(zero, add), () => 1),
+  ),
+  ReduceSumSquare: having(
+    ['summing'],
+    differentiable(reduction(zero, addSquare), (x) => 2 * x),
+  ),
 };

@@ -9,6 +9,7 @@ import {
   resolveAxes,
 } from './call.ts';
 import type { Call, Operator } from './operator.ts';
+import { having } from './traits.ts';
 
 /** An operator that keeps every element in its place. */
 function reshaping(
@@ -19,6 +20,7 @@ function reshaping(
   return {
     arity,
     attributes,
+    traits: ['shape-only', 'selecting', 'linear', 'exact'],
     infer(call) {
       const { type, shape } = inputOf(call, 0);
       return [{ type, shape: shapeOf(shape, call) }];
@@ -62,8 +64,11 @@ function unsqueezed(shape: Shape, call: Call): Shape {
 }
 
 export const RESHAPING: Record<string, Operator> = {
-  Flatten: reshaping([1, 1], flattened, { axis: 'int' }),
-  Identity: reshaping([1, 1], (shape) => shape),
+  Flatten: having(['shape-free'], reshaping([1, 1], flattened, { axis: 'int' })),
+  Identity: having(
+    ['shape-free'],
+    reshaping([1, 1], (shape) => shape),
+  ),
   Reshape: reshaping([2, 2], reshaped, { allowzero: 'int' }),
   Squeeze: reshaping([1, 2], squeezed),
   Unsqueeze: reshaping([2, 2], unsqueezed),

@@ -10,7 +10,7 @@ import { LOGIC } from './logic.ts';
 import { MATH } from './math.ts';
 import { MATRIX } from './matrix.ts';
 import { NORMALIZATION } from './normalization.ts';
-import type { Operator } from './operator.ts';
+import type { Operator, Trait } from './operator.ts';
 import { PADDING } from './padding.ts';
 import { POOLING } from './pooling.ts';
 import { RECURRENT } from './recurrent.ts';
@@ -48,4 +48,9 @@ export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
 
 export function operatorOf(op: string): Operator {
   return required(OPERATORS.get(op), `operator ${op}`);
+}
+
+/** Whether the operator has any of these traits. One that is not in the table has none. */
+export function hasTrait(op: string, ...traits: Trait[]): boolean {
+  return OPERATORS.get(op)?.traits?.some((trait) => traits.includes(trait)) ?? false;
 }

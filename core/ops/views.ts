@@ -13,6 +13,7 @@ import {
 } from './call.ts';
 import type { Call, Operator } from './operator.ts';
 import { broadcastShapes, broadcastStrides, copyStrided } from './strided.ts';
+import { having } from './traits.ts';
 
 /** The output as a strided walk over the input. `result` regroups the walked axes. */
 interface View {
@@ -30,6 +31,7 @@ function viewing(
   return {
     arity,
     attributes,
+    traits: ['selecting', 'linear', 'exact'],
     infer(call) {
       const { type, shape } = inputOf(call, 0);
       const view = viewOf(shape, call);
@@ -121,5 +123,5 @@ export const VIEWS: Record<string, Operator> = {
   Slice: viewing([3, 5], sliced),
   SpaceToDepth: viewing([1, 1], spaceToDepth, { blocksize: 'int' }),
   Tile: viewing([2, 2], tiled),
-  Transpose: viewing([1, 1], transposed, { perm: 'ints' }),
+  Transpose: having(['shape-free'], viewing([1, 1], transposed, { perm: 'ints' })),
 };

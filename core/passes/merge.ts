@@ -1,8 +1,7 @@
-import { withFindings } from '../calibration/source.ts';
 import { required } from '../errors.ts';
 import type { Graph } from '../graph/graph.ts';
 import { layersOf, withLayers } from '../graph/layer.ts';
-import type { Model } from '../graph/model.ts';
+import { type Model, withFindings } from '../graph/model.ts';
 import type { Grid, QuantizedWeights } from '../grids/grid.ts';
 import type { Ref } from '../store/store.ts';
 import type { Task } from '../tasks/task.ts';

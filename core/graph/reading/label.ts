@@ -1,8 +1,8 @@
 import type { Comparison, Link, Rule } from '../../decision/rule.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { type DataType, sizeOf } from '../../tensor/tensor.ts';
 import { shapeOf, typeOf } from '../call.ts';
 import type { Node } from '../graph.ts';
-import { RESHAPES } from '../signature.ts';
 import type { HeadedScores, ScoreReader } from './scores.ts';
 
 /** A label output that matches a known pattern. */
@@ -23,9 +23,6 @@ const COMPARISONS: Readonly<Record<string, Comparison>> = {
 const SWAPPED: Readonly<Record<Comparison, Comparison>> = { '>': '<', '>=': '<=', '<': '>', '<=': '>=' };
 const NEGATED: Readonly<Record<Comparison, Comparison>> = { '>': '<=', '>=': '<', '<': '>=', '<=': '>' };
 
-/** Operators whose float results are whole numbers. */
-const ROUNDINGS = new Set(['Round', 'Floor', 'Ceil', 'Sign', 'Hardmax', 'OneHot']);
-
 /** The node that decides an output, once the steps that only carry its result along are taken off. */
 export interface Decisive {
   readonly node: Node;
@@ -37,7 +34,7 @@ export interface Decisive {
 
 /** Whether a step that carries a class or flag along also leaves the numbers of `table` as they are. */
 function keepsTable(op: string, type: DataType, table: readonly number[]): boolean {
-  if (op !== 'Cast') return RESHAPES.has(op);
+  if (op !== 'Cast') return hasTrait(op, 'shape-only');
   return type === 'float32' || (/^int(32|64)$/.test(type) && table.every(Number.isInteger));
 }
 
@@ -57,7 +54,7 @@ export function decisiveNodeOf(reader: ScoreReader, output: string): Decisive | 
   }
   const isFlag = op === 'Where' && holds(inputs[1], 1) && holds(inputs[2], 0);
   const inner =
-    RESHAPES.has(op) || op === 'Cast' || op === 'Not' || isFlag
+    hasTrait(op, 'shape-only') || op === 'Cast' || op === 'Not' || isFlag
       ? decisiveNodeOf(reader, inputs[0])
       : undefined;
   // A class that is cut down to a flag is another decision.
@@ -74,7 +71,7 @@ export function decisiveNodeOf(reader: ScoreReader, output: string): Decisive | 
 
   const isFloat = (value: string): boolean => typeOf(graph, value).type === 'float32';
   const varying = inputs.filter((input) => input && !graph.constants.has(input));
-  const isWhole = !isFloat(output) || ROUNDINGS.has(op) || !varying.some(isFloat);
+  const isWhole = !isFloat(output) || hasTrait(op, 'whole') || !varying.some(isFloat);
   const decides =
     isWhole && varying.some((input) => isFloat(input) || decisiveNodeOf(reader, input) !== undefined);
   return decides ? { node, value: output, negated: false } : undefined;

@@ -1,10 +1,9 @@
 import type { Range } from '../../grids/grid.ts';
-import { operatorOf } from '../../ops/table.ts';
+import { hasTrait, operatorOf } from '../../ops/table.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import { callOf, pointwiseOf, shapeOf } from '../call.ts';
 import type { Node } from '../graph.ts';
 import { layerOf } from '../layer.ts';
-import { RESHAPES } from '../signature.ts';
 import type { StaticGraph } from '../specialize.ts';
 
 /** Stands in for infinity, which not every function takes. */
@@ -12,12 +11,6 @@ const FAR = 1e30;
 const ANY: Range = { lower: -FAR, upper: FAR };
 /** Weights that are meant to sum to 1 do so only to within rounding. */
 const TOLERANCE = 1e-5;
-
-/** Operators whose results lie among their inputs' values. */
-const AVERAGES = /^(Cast|Max|Min|Reduce(Mean|Max|Min)|(Global)?(Max|Average)Pool)$/;
-/** Operators whose results can be of either sign, whatever they are given. */
-const SIGNED =
-  /^(MatMul|Gemm|Einsum|Conv|ConvTranspose|PRelu|(Batch|Layer|Instance|Group|RMS)Normalization)$/;
 
 function hull(values: ArrayLike<number>): Range {
   let [lower, upper] = [FAR, -FAR];
@@ -59,7 +52,7 @@ function rangeAfter(
   const { op } = node;
   const [a, b] = inputs;
   if (node.origin) return layerRange(graph, node, a);
-  if (SIGNED.test(op)) return ANY;
+  if (hasTrait(op, 'weighted')) return ANY;
   if (op === 'Softmax') return { lower: 0, upper: 1 };
   const rule = pointwiseOf(graph, node);
   if (rule) {
@@ -79,7 +72,7 @@ function rangeAfter(
   }
   const isPair = op === 'Max' || op === 'Min';
   if (isPair && a && b) return hull(ends(a).map((x, i) => Math[op === 'Max' ? 'max' : 'min'](x, ends(b)[i])));
-  const passes = !isPair && (AVERAGES.test(op) || RESHAPES.has(op));
+  const passes = !isPair && (op === 'Cast' || hasTrait(op, 'averaging', 'extremum', 'shape-only'));
   const sources = passes
     ? [a]
     : operatorOf(op)

@@ -1,8 +1,8 @@
 import type { Head } from '../../decision/rule.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import { copyMapOf, shapeOf, typeOf } from '../call.ts';
 import type { Node } from '../graph.ts';
-import { RESHAPES } from '../signature.ts';
 import type { StaticGraph } from '../specialize.ts';
 import { Wiring } from '../wiring.ts';
 
@@ -49,7 +49,9 @@ export class ScoreReader {
     const keepsAll = sizeOf(shapeOf(this.graph, input)) === sizeOf(shapeOf(this.graph, value));
     if (!keepsAll || this.graph.constants.has(input)) return value;
     const isSame =
-      RESHAPES.has(node.op) || node.op === 'Cast' || this.#picks(node)?.every((from, i) => from === i);
+      hasTrait(node.op, 'shape-only') ||
+      node.op === 'Cast' ||
+      this.#picks(node)?.every((from, i) => from === i);
     return isSame ? this.original(input) : value;
   }
 

@@ -1,9 +1,9 @@
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
-import { RESHAPES } from '../../graph/signature.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { Wiring } from '../../graph/wiring.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { sameShape, sizeOf } from '../../tensor/tensor.ts';
 
 /** One input of an attention's two products, and the layer that it is computed from alone. */
@@ -39,7 +39,7 @@ export function attentionsOf(graph: StaticGraph): Attention[] {
   const productAfter = (value: string): Node | undefined => {
     const node = wiring.readers(value).at(-1);
     if (node?.op === 'MatMul') return node.inputs[0] === value ? node : undefined;
-    const passes = node && (RESHAPES.has(node.op) || ['Where', 'Mul', 'Cast'].includes(node.op));
+    const passes = node && (hasTrait(node.op, 'shape-only') || ['Where', 'Mul', 'Cast'].includes(node.op));
     return passes && size(node.outputs[0]) === size(value) ? productAfter(node.outputs[0]) : undefined;
   };
   const operandOf = (value: string): AttentionOperand | undefined => {

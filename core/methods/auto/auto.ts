@@ -1,7 +1,6 @@
 import { hasNormalization } from '../../calibration/inferred-statistics.ts';
-import { withFindings } from '../../calibration/source.ts';
 import { required, SurequantError } from '../../errors.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { learningBytes } from '../../reconstruction/check.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';

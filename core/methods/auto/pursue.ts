@@ -1,9 +1,7 @@
-import { withWarnings } from '../../calibration/activation-grids.ts';
-import { withFindings } from '../../calibration/source.ts';
 import { planStatistics } from '../../calibration/statistics.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import { required, SurequantError } from '../../errors.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings, withWarnings } from '../../graph/model.ts';
 import type { Effort, Goal, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';

@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { withFindings } from '../../calibration/source.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import { shapeOf } from '../../graph/call.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { graphToLogits } from '../../reconstruction/pieces.ts';
 import { unitsOf } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';

@@ -1,7 +1,6 @@
-import { withFindings } from '../../calibration/source.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { type Layer, layerOf, withLayers } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { packFactors, unpackFactors } from '../../grids/factored.ts';
 import type { FactoredWeights } from '../../grids/grid.ts';
 import { graphToLogits } from '../../reconstruction/pieces.ts';

@@ -1,9 +1,8 @@
-import { withWarnings } from '../../calibration/activation-grids.ts';
-import { requireUnquantized, withFindings } from '../../calibration/source.ts';
+import { requireUnquantized } from '../../calibration/source.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings, withWarnings } from '../../graph/model.ts';
 import { type LayerResult, mergeResults } from '../../passes/merge.ts';
 import { type Gram, gramWidth } from '../../reconstruction/gram.ts';
 import { groupsOf, hasGram } from '../../reconstruction/groups.ts';

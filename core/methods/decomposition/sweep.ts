@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { withFindings } from '../../calibration/source.ts';
 import type { Dataset } from '../../data/rows.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { packedBits } from '../../grids/weights.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';

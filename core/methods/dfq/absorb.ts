@@ -5,18 +5,17 @@ import {
   requireUnquantized,
   sourceOf,
   sourceOption,
-  withFindings,
 } from '../../calibration/source.ts';
 import { planStatistics, type Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { channelsBehind } from '../../graph/channel-links.ts';
 import { inputChannelFinder, type Layer, layersOf, withLayers } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
-import { RESHAPES } from '../../graph/signature.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { partsOf } from '../../grids/scale.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { windowOf } from '../../ops/window.ts';
 import type { Ref } from '../../store/store.ts';
 import { SCALAR_WORK, type Task } from '../../tasks/task.ts';
@@ -27,7 +26,9 @@ import { type LinkWithPath, linksThrough } from './links.ts';
 const DEVIATIONS = 3;
 
 /** With the ReLU, these commute with taking a constant from a channel that stays above it. */
-const SHIFTING = new Set([...RESHAPES, 'Relu', 'Transpose', 'MaxPool', 'GlobalMaxPool', 'GlobalAveragePool']);
+function passesShifts(op: string): boolean {
+  return hasTrait(op, 'selecting') || op === 'Relu' || op === 'GlobalAveragePool';
+}
 
 interface Params {
   readonly model: Ref<Model>;
@@ -97,7 +98,7 @@ const absorbLayers: Task<Params, Model> = {
 
     const absorbed: { layer: string; channels: number }[] = [];
     for (const link of linksThrough(model, params.layers, () => false)) {
-      if (!link.path.every((node) => SHIFTING.has(node.op))) continue;
+      if (!link.path.every((node) => passesShifts(node.op))) continue;
       if (!params.padded && link.consumers.some(({ layer }) => isPadded(graph, named(layer)))) continue;
       const floors = floorsOf(named(link.producer), link, statistics);
       const channels = floors?.filter((floor) => floor > 0).length;

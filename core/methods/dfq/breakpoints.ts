@@ -4,6 +4,7 @@ import { channelsByElement } from '../../graph/channel-links.ts';
 import type { Graph, Node } from '../../graph/graph.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { namerFor } from '../../graph/wiring.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { offsetsOf } from '../../tensor/indices.ts';
 import { floatTensor, type Shape, stridesOf, type Tensor } from '../../tensor/tensor.ts';
 import type { LinkWithPath } from './links.ts';
@@ -15,10 +16,8 @@ import type { LinkWithPath } from './links.ts';
 export const BREAKPOINT_RULES = ['keep', 'rescale', 'replace'] as const;
 export type BreakpointRule = (typeof BREAKPOINT_RULES)[number];
 
-const PIECEWISE_LINEAR = new Set(['Clip', 'HardSigmoid', 'ThresholdedRelu']);
-
 export function hasBreakpoints(graph: StaticGraph, node: Node): boolean {
-  const rule = PIECEWISE_LINEAR.has(node.op) ? pointwiseOf(graph, node) : undefined;
+  const rule = hasTrait(node.op, 'piecewise-linear') ? pointwiseOf(graph, node) : undefined;
   return rule !== undefined && !rule.homogeneous;
 }
 

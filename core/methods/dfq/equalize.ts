@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { requireUnquantized, withFindings } from '../../calibration/source.ts';
+import { requireUnquantized } from '../../calibration/source.ts';
 import { pointwiseOf } from '../../graph/call.ts';
 import { rescaleChannels } from '../../graph/channel-links.ts';
 import type { Node } from '../../graph/graph.ts';
 import { layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { Wiring } from '../../graph/wiring.ts';

@@ -6,12 +6,11 @@ import {
   planAnyStatistics,
   quantizesActivations,
   sourceOption,
-  withFindings,
 } from '../../calibration/source.ts';
 import type { Statistics } from '../../calibration/statistics.ts';
 import { SurequantError } from '../../errors.ts';
 import { layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { floatGrid, floatWeights } from '../../grids/float.ts';
 import type { FloatGrid } from '../../grids/grid.ts';
 import { roundToGrid } from '../../grids/round.ts';

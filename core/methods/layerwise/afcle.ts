@@ -1,10 +1,10 @@
-import { requireUnquantized, withFindings } from '../../calibration/source.ts';
+import { requireUnquantized } from '../../calibration/source.ts';
 import { required } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { type ChannelLink, rescaleChannels, rescaleGraph } from '../../graph/channel-links.ts';
 import type { Graph, Node } from '../../graph/graph.ts';
 import { type Layer, layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { namerFor, Wiring } from '../../graph/wiring.ts';

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { withFindings } from '../../calibration/source.ts';
 import { layersOf, withLayers } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';

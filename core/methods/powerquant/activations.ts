@@ -1,11 +1,10 @@
 import { withGrids } from '../../calibration/activation-grids.ts';
 import { type Curve, curvesOf } from '../../calibration/curves.ts';
 import { placeQuantizers } from '../../calibration/placement.ts';
-import { withFindings } from '../../calibration/source.ts';
 import type { Statistics } from '../../calibration/statistics.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { powerGrid } from '../../grids/power.ts';
 import { estimateRange, type RangeEstimator } from '../../grids/ranges.ts';

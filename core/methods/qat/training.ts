@@ -1,7 +1,6 @@
-import { withFindings } from '../../calibration/source.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { squaredLoss } from '../../runtime/gradients/losses.ts';
 import { Network } from '../../runtime/gradients/network.ts';

@@ -1,9 +1,8 @@
-import { withFindings } from '../../calibration/source.ts';
 import { loadRows } from '../../data/dataset.ts';
 import type { Dataset, Rows } from '../../data/rows.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { type Layer, layersOf } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { dequantize, keptChannels } from '../../grids/weights.ts';

@@ -4,14 +4,10 @@ import { type Layer, layersOf, tapsOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { partsOf } from '../../grids/scale.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { floatTensor } from '../../tensor/tensor.ts';
 import { type LinkWithPath, linksThrough } from '../dfq/links.ts';
 import type { Filter } from './mixture.ts';
-
-/** Their attributes do not count channels, so they run as they are on fewer. */
-const SHAPE_FREE = /^(Identity|Flatten|Transpose|(Global)?(Max|Average)Pool)$/;
-
-const LINEAR = /^(Identity|Flatten|Reshape|Transpose|(Global)?AveragePool)$/;
 
 export interface ProducerAndConsumers extends LinkWithPath {
   /** False when the channels are tied to a depthwise or grouped layer, or to a fixed shape. */
@@ -36,10 +32,12 @@ export function pairingsOf(model: Model, names: readonly string[]): ProducerAndC
     !link.path.some(flattens);
   return linksThrough(model, names, isActivation).map((link) => ({
     ...link,
-    linear: link.path.every(({ op }) => LINEAR.test(op)),
+    linear: link.path.every(({ op }) => hasTrait(op, 'linear')),
     prunable:
       ![link.producer, ...link.consumers.map(({ layer }) => layer)].some((name) => grouped.has(name)) &&
-      link.path.every((node) => SHAPE_FREE.test(node.op) || flattens(node) || pointwiseOf(graph, node)) &&
+      link.path.every(
+        (node) => hasTrait(node.op, 'shape-free') || flattens(node) || pointwiseOf(graph, node),
+      ) &&
       !isMeasured(link),
   }));
 }

@@ -5,13 +5,12 @@ import {
   planIntegerActivations,
   requireUnquantized,
   sourceOption,
-  withFindings,
 } from '../../calibration/source.ts';
 import type { Statistics } from '../../calibration/statistics.ts';
 import { SurequantError } from '../../errors.ts';
 import { shapeOf } from '../../graph/call.ts';
 import type { Layer } from '../../graph/layer.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { keepOnly } from '../../graph/wiring.ts';
 import { meanPerWeight } from '../../passes/bias-correction.ts';

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { requireCalibration, withFindings } from '../../calibration/source.ts';
+import { requireCalibration } from '../../calibration/source.ts';
 import { loadRows, sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { partsOf } from '../../grids/scale.ts';
 import { difference, scoresFor } from '../../passes/logits.ts';
 import type { Effort } from '../../rung-job.ts';

@@ -3,13 +3,12 @@ import { pointwiseOf, typeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
-import { RESHAPES } from '../../graph/signature.ts';
 import { keepOnly, Wiring } from '../../graph/wiring.ts';
 import type { Grid } from '../../grids/grid.ts';
 import { type GridOptions, integerGrid } from '../../grids/integer.ts';
+import { hasTrait } from '../../ops/table.ts';
 import type { LayerSetting } from '../../rung-job.ts';
 
-const POOL = /^(Global)?(Max|Average)Pool$/;
 const JOINS = new Set(['Add', 'Concat']);
 
 /**
@@ -29,7 +28,7 @@ export function placeEverywhere(
   const computes = (node: Node): boolean =>
     node.origin
       ? widths.has(node.name)
-      : JOINS.has(node.op) || POOL.test(node.op) || node.op === 'Mul' || !!pointwiseOf(graph, node);
+      : JOINS.has(node.op) || hasTrait(node.op, 'pooling') || node.op === 'Mul' || !!pointwiseOf(graph, node);
   for (const node of graph.nodes.filter(computes)) {
     const [value] = node.outputs;
     const next = wiring.soleReader(value);
@@ -53,7 +52,7 @@ export function shareGrids(model: Model, ties: boolean, options: GridOptions): M
   const activations = new Map(model.activations);
   const holderOf = (value: string): string => {
     const producer = wiring.producer(value);
-    return !activations.has(value) && producer && RESHAPES.has(producer.op)
+    return !activations.has(value) && producer && hasTrait(producer.op, 'shape-only')
       ? holderOf(producer.inputs[0])
       : value;
   };
@@ -72,7 +71,7 @@ export function shareGrids(model: Model, ties: boolean, options: GridOptions): M
     return integerGrid({ lower: Math.min(...ends), upper: Math.max(...ends) }, grids[0].bits, options);
   };
   for (const { op, inputs, outputs } of graph.nodes) {
-    if (POOL.test(op)) share([inputs[0], outputs[0]], ([input]) => input);
+    if (hasTrait(op, 'pooling')) share([inputs[0], outputs[0]], ([input]) => input);
     else if (ties && JOINS.has(op)) share(op === 'Concat' ? [...inputs, ...outputs] : inputs, covering);
   }
   return { ...model, activations };

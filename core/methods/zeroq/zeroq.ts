@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { planIntegerActivations, requireCalibration, withFindings } from '../../calibration/source.ts';
+import { planIntegerActivations, requireCalibration } from '../../calibration/source.ts';
 import { planStatistics } from '../../calibration/statistics.ts';
 import { sliceDataset } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
-import type { Model } from '../../graph/model.ts';
+import { type Model, withFindings } from '../../graph/model.ts';
 import { planMatchMoments } from '../../passes/match-moments.ts';
 import type { Effort, LayerSetting, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';

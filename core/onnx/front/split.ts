@@ -1,5 +1,6 @@
 import { SurequantError } from '../../errors.ts';
 import type { Port } from '../../graph/graph.ts';
+import { hasTrait } from '../../ops/table.ts';
 import type { SentInput, Table } from '../../tables/table.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import { STRING_CODE } from '../element-types.ts';
@@ -12,7 +13,6 @@ import { MOST_SLOTS } from './recorder.ts';
 import { type SourceGraph, Trace } from './trace.ts';
 
 const MOST_TRIALS = 16;
-const FEATUREWISE = new Set(['Add', 'Sub', 'Mul', 'Div', 'Concat', 'Where']);
 
 /** A file cut in two: the front of its pipeline, and the graph that reads the front's features. */
 export interface Split {
@@ -49,8 +49,13 @@ function tabularInputs(
 /** Whether a node treats a row's values apart, as a pipeline's do. One scale for all of them harms no proof. */
 function treatsColumnsApart(node: SourceNode, trace: Trace): boolean {
   if (node.op.startsWith(ML_DOMAIN)) return true;
-  if (!FEATUREWISE.has(node.op) || !trace.values.get(node.outputs[0])?.type.startsWith('float')) return false;
-  return node.op === 'Concat' || node.op === 'Where' || !trace.readsScalar(node);
+  const joins = node.op === 'Concat' || node.op === 'Where';
+  if (
+    !(joins || hasTrait(node.op, 'arithmetic')) ||
+    !trace.values.get(node.outputs[0])?.type.startsWith('float')
+  )
+    return false;
+  return joins || !trace.readsScalar(node);
 }
 
 /** The taken node that must go back to the graph, if the front cannot end with this value. */

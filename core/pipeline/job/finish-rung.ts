@@ -6,6 +6,7 @@ import { Wiring } from '../../graph/wiring.ts';
 import type { QuantizedWeights } from '../../grids/grid.ts';
 import { dequantize, packedBits } from '../../grids/weights.ts';
 import { exportOnnx } from '../../onnx/export.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { tableReaders, withoutEmbeddingFloats } from '../../passes/tables.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
@@ -17,6 +18,7 @@ import { floatLayersOf, type Widths } from './widths.ts';
 /** A rung as it is kept, with what the report says of it. */
 export interface FinishedRung
   extends Pick<RungReport, 'precision' | 'bytes' | 'packedBytes' | 'layers' | 'findings'> {
+  readonly warnings: readonly string[];
   readonly model: Ref<Model>;
   readonly onnx: Ref<Uint8Array>;
   /** Weight bits times activation bits, averaged over the multiplications. */
@@ -74,11 +76,7 @@ export const finishRung: Task<
     const wiring = new Wiring(graph);
     const bitsOf = (value: string): number => {
       const producer = wiring.producer(value);
-      const passes =
-        producer &&
-        ['Reshape', 'Flatten', 'Squeeze', 'Unsqueeze', 'Identity', 'MaxPool', 'Transpose'].includes(
-          producer.op,
-        );
+      const passes = producer && hasTrait(producer.op, 'selecting');
       return model.activations.get(value)?.bits ?? (passes ? bitsOf(producer.inputs[0]) : 32);
     };
     let [products, productBits] = [0, 0];
@@ -100,7 +98,12 @@ export const finishRung: Task<
     const emptied = layersOf(model.graph)
       .filter((layer) => model.weights.has(layer.name))
       .map((layer) => ({ ...layer, weight: floatTensor(layer.weight.shape, new Float32Array(0)) }));
-    const lean = withoutEmbeddingFloats({ ...model, graph: withLayers(model.graph, emptied), findings: {} });
+    const lean = withoutEmbeddingFloats({
+      ...model,
+      graph: withLayers(model.graph, emptied),
+      findings: {},
+      warnings: undefined,
+    });
     const tables = tableReaders(model).map((reader) => ({ ...reader, activationBits: 32 }));
     const onnx = exportOnnx(lean, params.unsaturated && (await store.load(params.unsaturated)));
     const floatBytes = [...lean.graph.constants].reduce(
@@ -127,6 +130,7 @@ export const finishRung: Task<
           (name) => model.weights.has(name) || tables.some((table) => table.name === name),
         ),
         findings: model.findings,
+        warnings: model.warnings ?? [],
       },
     };
   },

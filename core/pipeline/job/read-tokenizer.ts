@@ -5,6 +5,7 @@ import type { Model } from '../../graph/model.ts';
 import { isEmbedding } from '../../graph/tables.ts';
 import { Wiring } from '../../graph/wiring.ts';
 import { checkLimit } from '../../limits.ts';
+import { hasTrait } from '../../ops/table.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
 import type { Store } from '../../store/store.ts';
 import { LazyTokenizer } from '../../texts/lazy.ts';
@@ -52,7 +53,7 @@ export function checkTokenizer({ graph, signature }: Model, { largestId, padding
     wiring
       .readers(value)
       .flatMap((node) =>
-        ['Cast', 'Reshape', 'Transpose'].includes(node.op) ? readersOf(node.outputs[0]) : [node],
+        node.op === 'Cast' || hasTrait(node.op, 'selecting') ? readersOf(node.outputs[0]) : [node],
       );
   const readers = readersOf(ids.name);
   const misfit = inputs.find(

@@ -126,7 +126,7 @@ export const assembleVersion: Task<AssembleParams, Version> = {
     const offers = serving.length === 0 && base.recipe.certificate !== 'statistical';
     const offer = offers && float ? offerStatistical(all, float, measuredOn) : undefined;
     const ensemble = params.members && (await assembleEnsemble(store, params.members, float));
-    const methodWarnings = kept.flatMap(({ finished }) => (finished.findings.warnings ?? []) as string[]);
+    const methodWarnings = kept.flatMap(({ finished }) => finished.warnings);
     const productBits = serving.map(({ finished }) => finished.productBits);
     const modelHashes = await modelHashesOf(base.sources, store);
     const report: Report = {

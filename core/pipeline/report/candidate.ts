@@ -77,8 +77,7 @@ export function rungReport(
   float: Measurement | undefined,
   labelled: boolean,
 ): RungReport {
-  const { precision, bytes, packedBytes, layers, productBits } = candidate.finished;
-  const { warnings, ...findings } = candidate.finished.findings;
+  const { precision, bytes, packedBytes, layers, findings, productBits } = candidate.finished;
   const { reported, uncertified } = candidate;
   const facts = {
     precision,

@@ -1,13 +1,13 @@
 import { copyMapOf, shapeOf, typeOf } from '../../graph/call.ts';
 import type { Node } from '../../graph/graph.ts';
-import { RESHAPES } from '../../graph/signature.ts';
+import { hasTrait } from '../../ops/table.ts';
 import type { Compiler } from '../compiler.ts';
 import { arranged, type Layout, placesOf } from '../layout.ts';
 import { emitCopy, emitZeros, SKIP } from '../runs.ts';
 
 /** A reshape shares its input's slot. */
 export function lowerReshape(compiler: Compiler, node: Node): boolean {
-  if (!RESHAPES.has(node.op) || node.outputs[1]) return false;
+  if (!hasTrait(node.op, 'shape-only') || node.outputs[1]) return false;
   const { values } = compiler;
   const [input] = node.inputs;
   const form = values.native(input).grid
