@@ -23,6 +23,7 @@ const OBJECTS_OF_A_JOB = 5;
 const REPORT_SECONDS = 0.02;
 /** Longer than an isolate waits before it reports its answers. */
 const REPORT_WAIT_MS = 6000;
+const ITERATIONS = 30_000;
 const PATH = '/v1/models/example/classify';
 
 type Counts = Record<'cpuMs' | 'put' | 'get' | 'objectRequest' | 'row', number>;
@@ -102,18 +103,16 @@ try {
   );
   showJob("The example's job", await countsOf(() => runJob('example', exampleJob())));
 
-  const recipe = {
-    ...JSON.parse(exampleFile('recipe.json')),
-    method: 'brecq',
-    ladder: [4],
-    certificate: 'none',
+  // Two jobs that differ only in their iterations show what more computing costs.
+  const learning = (iterations: number): Promise<Counts> => {
+    const passes = [{ name: 'brecq', options: { iterations } }];
+    const recipe = { ...JSON.parse(exampleFile('recipe.json')), passes, ladder: [4], certificate: 'none' };
+    return countsOf(() => runJob(`learned-${iterations}`, { ...exampleJob(), recipe }));
   };
-  const long = await countsOf(() => runJob('long', { ...exampleJob(), recipe }));
-  showJob('The same model by BRECQ', long);
-  const hourly = Object.fromEntries(
-    Object.entries(long).map(([name, count]) => [name, (count * 3.6e6) / long.cpuMs]),
-  );
-  showJob('An hour of computing at that rate', hourly as Counts);
+  const [short, long] = [await learning(1000), await learning(ITERATIONS)];
+  const hours = (long.cpuMs - short.cpuMs) / 3.6e6;
+  const hourly = Object.keys(long).map((name) => [name, (long[name] - short[name]) / hours]);
+  showJob('Each further hour of a job that learns', Object.fromEntries(hourly));
 
   for (const [rows, requests] of [
     [1, 4000],

@@ -42,7 +42,7 @@ export const MIGRATIONS: Migrations = [
     // A table without row ids has no index beside it, so each change writes one row and not two.
     'CREATE TABLE reporters (id TEXT PRIMARY KEY, sequence INTEGER NOT NULL, seenAt INTEGER NOT NULL) WITHOUT ROWID',
     `CREATE TABLE traffic (${OF_MODEL}, hour INTEGER NOT NULL, version INTEGER NOT NULL, counts TEXT NOT NULL,
-      inputs TEXT, PRIMARY KEY (model, hour, version)) WITHOUT ROWID`,
+      inputs TEXT, marks TEXT NOT NULL DEFAULT '{}', PRIMARY KEY (model, hour, version)) WITHOUT ROWID`,
     `INSERT INTO traffic (model, hour, version, counts)
       SELECT model, hour, version, json_group_object(precision || ' ' || guarantee, count) FROM answers
       GROUP BY model, hour, version`,

@@ -4,6 +4,7 @@ import { spacePrefix } from '../storage/blobs.ts';
 import { POINTER_PREFIX, PUBLICATION_DELAY_MS } from '../storage/published.ts';
 import { markChanged } from './outbox.ts';
 import { type Context, hasUnfinishedJob, MODEL_EXISTS } from './tables.ts';
+import { REPORTS_KNOWN_MS } from './usage.ts';
 
 const MINUTE_MS = 60_000;
 const DAY_MS = 86_400_000;
@@ -11,7 +12,6 @@ const DAY_MS = 86_400_000;
 const GRACE_MS = 20 * PUBLICATION_DELAY_MS;
 const JOBS_KEPT = 100;
 const ANSWER_DAYS_KEPT = 30;
-const REPORTER_DAYS_KEPT = 7;
 
 /** Notes that a space may hold garbage. A sweep under way starts over. */
 export function sweepLater(context: Context, space: string, delay = GRACE_MS, now = Date.now()): void {
@@ -70,7 +70,7 @@ export function beginSweeps(context: Context, now: number): void {
   context.query('DELETE FROM uploads WHERE expiresAt < ?', now);
   // A reporter is remembered for longer than any isolate could go on repeating its last report.
   if (Math.floor(now / MINUTE_MS) % 60 === 0)
-    context.query('DELETE FROM reporters WHERE seenAt < ?', now - REPORTER_DAYS_KEPT * DAY_MS);
+    context.query('DELETE FROM reporters WHERE seenAt < ?', now - REPORTS_KNOWN_MS);
   const due = context.query<{ space: string }>(
     'SELECT space FROM spaces WHERE sweepAt <= ? AND NOT sweeping',
     now,

@@ -43,6 +43,26 @@ test('answers are counted once when reports are lost, repeated, late or sent by 
   assert.equal(total(registry), 2100);
 });
 
+test('a report writes one row, and is known again in later hours and among more isolates than a row can mark', async (t) => {
+  t.mock.timers.enable({ apis: ['Date'], now: 1e12 });
+  const { registry, state } = memoryRegistry();
+  const reportOf = (id: number, version: number) => ({
+    reporter: `isolate-${id}`,
+    sequence: version,
+    models: [{ name: 'm', space: 's', versions: new Map([[version, { counts: { 'int8 proved': 1 } }]]) }],
+  });
+  const changes = () => state.query('SELECT total_changes() AS rows')[0].rows;
+  const before = changes();
+  await registry.recordUsage(reportOf(0, 1));
+  assert.equal(changes() - before, 1);
+
+  for (const version of [1, 1, 2, 1, 2]) {
+    for (let id = 0; id < 100; id++) await registry.recordUsage(reportOf(id, version));
+    t.mock.timers.tick(2 * 3_600_000);
+  }
+  assert.equal(total(registry), 200);
+});
+
 test('the more isolates report, the longer each is told to pause', async () => {
   const { registry } = memoryRegistry();
   let receipt = {};
