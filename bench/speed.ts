@@ -20,6 +20,9 @@ const CASES = [
   { name: 'certified-mnist-2x50', model: 'mnist-2x50-adam', peer: 'float' },
   { name: 'certified-mnist-256x2', model: 'vnncomp-mnist-256x2', peer: 'float' },
   { name: 'certified-vs-own-float', model: 'vnncomp-mnist-256x2', peer: 'own', batch: 64 },
+  { name: 'certified-vs-own-float-2x50', model: 'mnist-2x50-adam', peer: 'own', batch: 64 },
+  { name: 'certified-vs-own-float-batch-1', model: 'vnncomp-mnist-256x2', peer: 'own' },
+  { name: 'int8-vs-own-float-resnet20', model: 'cifar10-resnet20', precision: 'int8', peer: 'own' },
 ];
 
 const PEERS = {

@@ -79,7 +79,7 @@ for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys
   const model = subject(name);
   const [kind, calls] = MODELS[name] ?? [arrays, 1000];
   const { job, tested } = kind(model);
-  const recipe = { ...job.recipe, certificate: 'statistical' };
+  const recipe = { ...job.recipe, decision: model.entry.decision, certificate: 'statistical' };
   const ours = await quantize({ ...job, model: model.bytes, recipe });
   const { sent, prepared, shape } = await tested(ours);
   const [ladder, float] = [classifying(ours, sent), classifying(ours, sent, 1, { precision: 'float32' })];

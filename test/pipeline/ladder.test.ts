@@ -30,6 +30,10 @@ test('a ladder that loses on lone rows is left out, whatever it gains in batches
   assert.deepEqual(cheapestLadder([tier(100, 11, 3)], tier(0, 9)), [false]);
   assert.deepEqual(cheapestLadder([tier(100, 9, 3)], tier(0, 9)), [true]);
   assert.deepEqual(cheapestLadder([tier(100, 6)], tier(0, 9), 0.5), [false]);
+  assert.deepEqual(
+    [undefined, 0].map((audit) => cheapestLadder([tier(100, 8)], tier(0, 9), audit)),
+    [[true], [false]],
+  );
 });
 
 test('with no ladder named, the example still answers with proofs', async () => {
@@ -73,7 +77,7 @@ test('a certificate that proves nothing is dropped, and the report offers what a
   const offer = report.ladder.statisticalOffer;
   assert.match(
     report.ladder.explanation,
-    /int8 would answer \d+% of the 128 evaluation rows.*"certificate": "statistical"/,
+    /int8 would answer [\d.]+% of the 128 evaluation rows.*"certificate": "statistical"/,
   );
   const taken = (await deepJob({ certificate: 'statistical' })).report;
   assert.equal(offer.answered, 1 - taken.float.answered);

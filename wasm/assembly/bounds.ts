@@ -49,6 +49,10 @@ export function listErrors(
   store<i32>(distances, distanceCount);
 }
 
+function deadOf(outputs: usize, sizes: usize, floors: v128, uncertainties: v128): v128 {
+  return f32x4.lt(f32x4.mul(v128.load(sizes), uncertainties), f32x4.sub(floors, v128.load(outputs)));
+}
+
 /** Lists a mask of the outputs that may be above `floor` in either model. A NaN may be. */
 export function listLive(
   outputs: usize,
@@ -58,15 +62,16 @@ export function listLive(
   sizes: usize,
   live: usize,
 ): void {
+  const floors = f32x4.splat(floor);
+  const uncertainties = f32x4.splat(uncertainty);
+  const last = (<usize>((width - 1) >> 2)) << 4;
   let count = 0;
-  for (let i = 0; i < width; i += 4) {
-    const at = (<usize>i) << 2;
-    const error = f32x4.mul(v128.load(sizes + at), f32x4.splat(uncertainty));
-    const dead = f32x4.lt(error, f32x4.sub(f32x4.splat(floor), v128.load(outputs + at)));
-    const alive = i + 4 > width ? v128.andnot(firstLanes(width - i), dead) : v128.not(dead);
-    count = inline.always(append(live, count, at, alive));
+  for (let at: usize = 0; at !== last; at += 16) {
+    const dead = deadOf(outputs + at, sizes + at, floors, uncertainties);
+    count = inline.always(append(live, count, at, v128.not(dead)));
   }
-  store<i32>(live, count);
+  const dead = deadOf(outputs + last, sizes + last, floors, uncertainties);
+  store<i32>(live, append(live, count, last, v128.andnot(firstLanes(width - <i32>(last >> 2)), dead)));
 }
 
 function extreme(lower: v128, upper: v128, values: v128): v128 {

@@ -136,3 +136,28 @@ export function finish<T>(
   if (isUsual<T>(f, end)) finishPanels<T, bool>(f, panelBytes, rows, firstRow, rowCount, channel, end);
   else finishPanels<T, i32>(f, panelBytes, rows, firstRow, rowCount, channel, end);
 }
+
+/** `finish` for a lone row, whose sums are one run. Setting up each panel would cost more than the panel. */
+export function finishRow<T>(f: Finish, row: i32): void {
+  const whole = f.toCodes > 0 ? 0 : f.channels & ~7;
+  const start = (row * f.outputStride) << 2;
+  const lower = f32x4.splat(f.lower);
+  const upper = f32x4.splat(f.upper);
+  const sums = f.sums;
+  const scales = f.scales;
+  const bias = f.bias;
+  const addend = f.addend;
+  const output = f.output + start;
+  for (let at = 0; at < whole << 2; at += 16) {
+    let values = rescaled<T>(v128.load(sums + at), v128.load(scales + at), v128.load(bias + at));
+    if (addend) values = f32x4.add(values, v128.load(addend + start + at));
+    v128.store(output + at, clamped(values, lower, upper));
+  }
+  if (whole === f.channels) return;
+  // `finish` starts at the front of the sums.
+  if (whole > 0) {
+    v128.store(sums, v128.load(sums + (whole << 2)));
+    v128.store(sums, v128.load(sums + (whole << 2), 16), 16);
+  }
+  finish<T>(f, 32, 0, row, 1, whole, f.channels);
+}

@@ -1,5 +1,5 @@
 import { STRIP_CELLS } from '../product';
-import { Finish, finish, stripRowsOf } from './finish';
+import { Finish, finish, finishRow, stripRowsOf } from './finish';
 
 /**
  * One matrix product or convolution.
@@ -203,7 +203,7 @@ function multiplyRow<T>(p: Product, f: Finish, row: i32, listed: usize): i32 {
     v128.store(sums, a3, 96);
     v128.store(sums, b3, 112);
   }
-  finish<T>(f, 32, 0, row, 1, 0, f.channels);
+  finishRow<T>(f, row);
   return <i32>((end - list) >> 3);
 }
 

@@ -110,7 +110,7 @@ export class RowBounds {
       const row = address + 4 * width * this.#place;
       program.arena.kernels.listLive(row, width, lowered, this.evaluate(uncertainty), sizes, live);
       this.#roundings[i] = this.evaluate(rounding);
-      this.work += COST.call + COST.measure * width;
+      this.work += COST.call + 2 * COST.measure * width;
     }
     this.#knowsLive = true;
   }

@@ -47,8 +47,10 @@ function explanationOf(rungs: readonly RungReport[], params: AssembleParams, unc
   if (!params.chooses) return 'The rungs are the recipe’s, and float answers what they cannot vouch for.';
   if (!params.float.tuning)
     return 'Float answers every row, since there were no rows to choose a ladder on; send calibration data, or set "ladder".';
-  return serving.length > 0
-    ? `Trying ${serving.join(', then ')} before float has the least expected cost on the calibration rows.`
+  if (serving.length > 0)
+    return `Trying ${serving.join(', then ')} before float has the least expected cost on the calibration rows.`;
+  return rungs.some((rung) => rung.statistical)
+    ? 'Float answers every row: no rung would gain enough to be worth a promise in place of its answer. Set "ladder" to serve from rungs anyway.'
     : 'Float alone is fastest: a rung and its proof would cost more than they save. Set "ladder" to serve from rungs anyway.';
 }
 

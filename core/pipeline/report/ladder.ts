@@ -7,6 +7,8 @@ import type { Measurement } from '../job/measure.ts';
 const LEAST_GAIN = 1.02;
 /** And above this it cannot tell a loss. */
 const LEAST_SPEED = 0.98;
+/** A promise is weaker than float's answer, so it has to buy more. */
+const LEAST_AUDITED_GAIN = 1.15;
 
 /** What a ladder does on the measured rows. */
 export interface Climb {
@@ -63,9 +65,9 @@ function gainOf({ speedup, speedupInBatches }: Climb): number {
   return Math.min(speedup, speedupInBatches) < LEAST_SPEED ? 0 : Math.sqrt(speedup * speedupInBatches);
 }
 
-/** Which of the rungs make the ladder of least expected cost; none when float alone is fastest. */
+/** Which of the rungs make the ladder of least expected cost; none when float alone will do. `audit` marks a statistical one. */
 export function cheapestLadder(rungs: readonly Measurement[], float: Measurement, audit?: number): boolean[] {
-  let best = { subset: 0, gain: LEAST_GAIN };
+  let best = { subset: 0, gain: audit === undefined ? LEAST_GAIN : LEAST_AUDITED_GAIN };
   for (let subset = 1; subset < 2 ** rungs.length; subset++) {
     const chosen = rungs.filter((_, index) => subset & (1 << index));
     const gain = gainOf(climb(chosen, float, { audit }));

@@ -22,7 +22,7 @@ function underThreshold(reported: Measurement, threshold: number, unchecked = re
 
 /**
  * What `certificate: "statistical"` would make of these rungs, on the rows that the report was measured on.
- * It says that nothing would be gained only where no proof reaches, since a reader would then wonder.
+ * It says that little would be gained only where no proof reaches, since a reader would then wonder.
  */
 export function offerStatistical(
   all: readonly Candidate[],
@@ -47,9 +47,12 @@ export function offerStatistical(
   if (names.length === 0) {
     if (rungs.some(({ reported }) => reported.proved.includes(1))) return undefined;
     const tried = rungs.map(({ precision }) => precision).join(' or ');
-    const wider = rungs.length === 1 ? ', though "certificate": "statistical" also tries a wider rung' : '';
+    const wider =
+      rungs.length === 1
+        ? '; a wider rung, which "certificate": "statistical" also tries, may do better'
+        : '';
     return {
-      sentence: `On the ${rows} ${data} rows, a statistical ladder of ${tried} would be no faster than float${wider}.`,
+      sentence: `On the ${rows} ${data} rows, a statistical ladder of ${tried} would gain little or nothing over float${wider}.`,
     };
   }
   const { answered, speedup } = climb(
@@ -60,6 +63,6 @@ export function offerStatistical(
   const figures = { rungs: names, answered: 1 - answered[names.length], expectedSpeedup: speedup };
   return {
     figures,
-    sentence: `With an audited promise in place of a proof, ${names.join(' and ')} would answer ${percent(figures.answered, 0)} of the ${rows} ${data} rows, at about ${speedup.toFixed(1)} times float’s speed: set "certificate": "statistical", and send as "evaluation" rows that the model was never trained on.`,
+    sentence: `With an audited promise in place of a proof, ${names.join(' and ')} would answer ${percent(figures.answered, 1)} of the ${rows} ${data} rows, at about ${speedup.toFixed(1)} times float’s speed: set "certificate": "statistical", and send as "evaluation" rows that the model was never trained on.`,
   };
 }

@@ -37,7 +37,7 @@ export function productCost(pass: Pass): Cost {
   const calls = COST.call * (layer.groups + (padding > 0 ? 2 : 0));
   if (geometry.outputs > 1) return { inBatch, alone: inBatch + calls };
   const listing = readsStepList(pass) ? 0 : layer.groups * segmentCount * steps * COST.listedStep;
-  return { inBatch, alone: listing + 2 * channels * COST.finish + padding + calls };
+  return { inBatch, alone: listing + channels * COST.finish + padding + calls };
 }
 
 /** For one group's channels. Weights that overflow the second-level cache take longer to read. */
