@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { isFields } from '../core/data/json-rows.ts';
+import { isFields } from '../core/data/json-values.ts';
 import { textOf } from '../core/data/text.ts';
 import { SurequantError } from '../core/errors.ts';
 import { recipeSchema } from '../core/pipeline/recipe.ts';

@@ -12,15 +12,12 @@ import {
 import { type Fit, fitRow, reorder } from './fit.ts';
 import { JsonSequenceReader } from './json-sequences.ts';
 import { areTableRows, JsonTableReader } from './json-table.ts';
+import { isFields, isList, ROW_FIELDS } from './json-values.ts';
 import { isLabelName, LabelEncoder } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
 import type { RowLayout, Rows } from './rows.ts';
 
 type Inputs = RowLayout['inputs'];
-type Fields = Readonly<Record<string, unknown>>;
-
-/** Fields that hold a whole row, whatever the model calls its inputs. */
-const ROW_FIELDS = ['inputs', 'input', 'x', 'features'];
 
 /** Turns one file's parsed rows into numbers, group after group. */
 export interface JsonReader {
@@ -46,15 +43,6 @@ export function rowsFromJson(inputs: unknown, layout: RowLayout): Rows {
   }
   if (inputs.length === 0) throw noRows();
   return jsonReaderFor(layout, inputs[0]).read(inputs);
-}
-
-/** JSON has only arrays, but a caller of the library may pass typed ones. */
-function isList(value: unknown): value is ArrayLike<unknown> {
-  return Array.isArray(value) || ArrayBuffer.isView(value);
-}
-
-export function isFields(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !isList(value);
 }
 
 /** Follows first elements; `fill` checks the rest. */

@@ -3,20 +3,18 @@ import type { Shape } from '../tensor/tensor.ts';
 import { invalidData, rowName, shown, shownList } from './faults.ts';
 import { fixedWidth } from './fit.ts';
 import type { JsonReader } from './json-rows.ts';
+import { type Fields, isFields } from './json-values.ts';
 import { isLabelName } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
 import type { RowLayout, Rows } from './rows.ts';
 import { openInputs, SequenceWriter, textColumnOf } from './sequences.ts';
 import { OptionalLabels } from './text-labels.ts';
 
-type Fields = Readonly<Record<string, unknown>>;
-
 /** Opens a reader of arrays of one shape, whose first row has the index `row`. */
 type ArrayReaders = (layout: RowLayout, first: unknown, row: number) => JsonReader;
 
 function fieldsOf(row: unknown): Fields | undefined {
-  const isObject = typeof row === 'object' && row !== null && !Array.isArray(row) && !ArrayBuffer.isView(row);
-  return isObject ? (row as Fields) : undefined;
+  return isFields(row) ? row : undefined;
 }
 
 /** Converts parsed rows that are texts, or arrays that each have a length of their own. */

@@ -3,20 +3,11 @@ import type { Column } from '../tables/table.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 import { CategoryReader, columnTitle, holds } from './cells.ts';
 import { invalidData, rowName, shown, shownList, unusableValue } from './faults.ts';
+import { isFields, isList, ROW_FIELDS } from './json-values.ts';
 import { isLabelName, LabelEncoder } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
 import { placesOf } from './named-columns.ts';
 import type { RowLayout, Rows } from './rows.ts';
-
-type Fields = Readonly<Record<string, unknown>>;
-
-/** Fields that hold a whole row, whatever the model calls its inputs. */
-const ROW_FIELDS = ['inputs', 'input', 'x', 'features'];
-
-const isList = (value: unknown): value is ArrayLike<unknown> =>
-  Array.isArray(value) || ArrayBuffer.isView(value);
-const isFields = (value: unknown): value is Fields =>
-  typeof value === 'object' && value !== null && !isList(value);
 
 /** Whether rows like `first` are a table's: its model has a pipeline, or the row is keyed by column. */
 export function areTableRows({ table, columns }: RowLayout, first: unknown): boolean {

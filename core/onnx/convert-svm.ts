@@ -7,6 +7,8 @@ import { labelsOf } from './convert-labels.ts';
 
 type Pair = readonly [first: number, second: number];
 
+const MOST_WEIGHTS = 1 << 20;
+
 function refuse(what: string, remedy: string): never {
   throw new SurequantError('unsupported_operator', `It ${what}; ${remedy}.`);
 }
@@ -42,6 +44,12 @@ function summedVectors(
     counts.length * vectors.length,
     LIMITS.foldingWork,
     'It has too many support vectors',
+    'Fit a LinearSVC.',
+  );
+  checkLimit(
+    pairs.length * width,
+    MOST_WEIGHTS,
+    'Its pairs of classes have too many weights',
     'Fit a LinearSVC.',
   );
 

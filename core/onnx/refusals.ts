@@ -81,7 +81,7 @@ export function checkEncoders(nodes: readonly SourceNode[], texts: readonly Prot
     throw new SurequantError(
       'unsupported_operator',
       `Node "${encoder.name}" (${encoder.op}) is supported only with distinct, finite keys, and after nothing but imputers, scalers and encoders. ` +
-        'Move it to the start of the pipeline, and impute before it.',
+        'Move it to the start of the pipeline, and impute before it; or convert without "output_class_labels".',
     );
   }
 }

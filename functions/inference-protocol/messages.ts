@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isFields } from '../../core/data/json-rows.ts';
 import type { Cut } from '../../core/data/json-split.ts';
+import { isFields } from '../../core/data/json-values.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { parseJson } from '../http/body.ts';
