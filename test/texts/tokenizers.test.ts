@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { parseTokenizer } from '../../core/texts/tokenizer.ts';
+import { openBundle, quantize } from '../../library/index.ts';
+import { textJob } from '../support/texts.ts';
 
 const { texts, cases } = JSON.parse(
   gunzipSync(readFileSync(new URL('../fixtures/texts/tokenizers.json.gz', import.meta.url))),
@@ -19,6 +21,18 @@ for (const name of Object.keys(cases).filter((each) => each !== REFUSED)) {
     }
   });
 }
+
+test('BPE and Unigram tokenizers go through a job and its bundle', async () => {
+  for (const name of ['BPE of the tutorial', 'T5']) {
+    const { file, encodings } = cases[name];
+    const made = await quantize({ ...textJob(), tokenizer: Buffer.from(JSON.stringify(file)) });
+    const model = await openBundle(await made.toBundle());
+    const [byText, byIds] = [texts, encodings.map(([ids]) => ids)].map((rows) =>
+      model.classify(rows.slice(-8), { scores: true }),
+    );
+    assert.deepEqual(await byText, await byIds);
+  }
+});
 
 test('what would give other ids is refused, never passed over', () => {
   const { model } = cases['GPT-2'].file;
