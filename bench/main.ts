@@ -21,7 +21,7 @@ const BENCHMARKS = {
   exports: ['./exports.ts', 'our exports beside `quantize_static`’s, in ONNX Runtime [model…]'],
   pictures: [
     './pictures.ts',
-    'ImageNet classifiers with photographs [memory|cost|classes|run|limit] [model]',
+    'ImageNet classifiers with photographs [memory|cost|classes|run|limit] [model] [--collect]',
   ],
   texts: ['./texts.ts', 'text models: ids, agreement, size, and speed beside onnxruntime-web [model…]'],
   audit: ['./audit.ts', 'how often the audit’s bound fails in simulations, and how soon drift suspends'],

@@ -45,6 +45,8 @@ export interface RungJob {
   readonly rowWork: number;
   /** The number of values in a row. */
   readonly rowWidth: number;
+  /** Set when no proof will be attempted, so that a method need leave no room for one. */
+  readonly unproved?: boolean;
   readonly calibration?: Dataset;
   readonly goal?: Goal;
   /** Rows kept out of `calibration`, to check the goal on. */

@@ -6,13 +6,14 @@ import { megabytes, peakMemory } from '../peak-memory.ts';
 import { imagenetFile, MODELS, modelFile, recipeOf, resnet18 } from './imagenet.ts';
 
 const JOB_SECONDS = 1200;
+const collect = process.argv.includes('--collect');
 
-/** Gives `work` a new isolate, and a way to print the peak of each thing that it does there. Garbage counts. */
+/** Gives `work` a new isolate, and a way to print the peak of each thing that it does there. Garbage counts, unless `--collect`. */
 async function inIsolate(work): Promise<void> {
   const worker = await startStrictWorker();
   const measure = async (what: string, action: () => Promise<string>) => {
     const start = performance.now();
-    const { result, peak } = await peakMemory(worker, action, { atEveryCall: true, everyMs: 50 });
+    const { result, peak } = await peakMemory(worker, action, { atEveryCall: true, everyMs: 50, collect });
     const seconds = ((performance.now() - start) / 1000).toFixed(1);
     console.log(`  ${what.padEnd(28)}${megabytes(peak).padStart(4)} MB${seconds.padStart(7)} s  ${result}`);
   };
@@ -30,7 +31,13 @@ async function succeeded(worker, id: string) {
   return job;
 }
 
-async function quantizeAndServe(worker, measure, name: string, parts): Promise<void> {
+async function quantizeAndServe(
+  worker,
+  measure,
+  name: string,
+  parts,
+  queries = ['', '?precision=int8'],
+): Promise<void> {
   console.log(`${name}, ${(parts.model.length / 1e6).toFixed(1)} MB`);
   await measure('upload and job', async () => {
     const start = performance.now();
@@ -41,7 +48,7 @@ async function quantizeAndServe(worker, measure, name: string, parts): Promise<v
   });
   await measure('a 12-megapixel JPEG', async () => {
     const answers = [];
-    for (const query of ['', '?precision=int8']) {
+    for (const query of queries) {
       const { results } = await worker.classify(name, imagenetFile('beagle-12mp.jpg'), query);
       answers.push(`${results[0].precision}: ${results[0].label}`);
     }
@@ -87,8 +94,11 @@ function firstPictures(count: number) {
   return zipSync(Object.fromEntries(Object.entries(unzipSync(imagenetFile('calib.zip'))).slice(0, count)));
 }
 
-/** The largest kind of model that a Worker takes. */
-export function limit() {
-  const parts = { model: resnet18(), calibration: firstPictures(32), recipe: recipeOf(MODELS[1]) };
-  return inIsolate((worker, measure) => quantizeAndServe(worker, measure, 'resnet18', parts));
+/** About the largest model that a Worker takes. There is room for float or for INT8, and not for both. */
+export async function limit() {
+  for (const certificate of ['best', 'none']) {
+    const recipe = { ...recipeOf(MODELS[1]), certificate };
+    const parts = { model: resnet18(), calibration: firstPictures(16), recipe };
+    await inIsolate((worker, measure) => quantizeAndServe(worker, measure, 'resnet18', parts, ['']));
+  }
 }

@@ -26,7 +26,12 @@ interface Params {
   /** The values to quantize and their widths, in place of the usual ones. */
   readonly placed?: readonly (readonly [value: string, bits: number])[];
   readonly options?: RangeOptions;
+  /** Gives large feature maps their MSE range. */
+  readonly clipsMaps?: boolean;
 }
+
+/** From 28 × 28 on, an outlier is one position among many, and matters less than a finer grid for the rest. */
+const LARGE_MAP = 784;
 
 /** Unseen rows pass the calibration extremes; the finer the grid, the less room for them costs. */
 function headroomFor(bits: number): number {
@@ -38,6 +43,9 @@ function inputGrid(seen: Distribution, bits: number): IntegerGrid {
   const range = { lower: seen.min, upper: seen.max };
   const [coarse, fine] = [integerGrid(range, 8), integerGrid(range, bits)];
   const isOnCoarse = (x: number): boolean => Math.abs(x / coarse.scale - Math.round(x / coarse.scale)) < 1e-3;
+  // Pixels that were centred on 127.5 fall midway between its points, where rounding is worst. One step more spreads them.
+  if (bits === 8 && seen.sample.every((x) => isOnCoarse(x + coarse.scale / 2)))
+    return { ...coarse, scale: Math.fround((coarse.scale * 256) / 255) };
   if (bits <= 8 || coarse.zeroPoint !== 0 || !seen.sample.every(isOnCoarse)) return fine;
   return { ...fine, scale: scaleFor(coarse.scale, 2 ** Math.floor(Math.log2(fine.max / coarse.max))) };
 }
@@ -45,7 +53,7 @@ function inputGrid(seen: Distribution, bits: number): IntegerGrid {
 /** Lays an integer grid over each placed value. */
 export const chooseActivationGrids: Task<Params, Model> = {
   kind: 'activation-grids',
-  async step({ layers, clipping, placed, options, ...refs }, { store }) {
+  async step({ layers, clipping, placed, options, clipsMaps, ...refs }, { store }) {
     const model = await store.load(refs.model);
     const statistics = await store.load(refs.statistics);
     const domain = refs.domain && (await store.load(refs.domain));
@@ -67,7 +75,8 @@ export const chooseActivationGrids: Task<Params, Model> = {
         : observed;
       const isPlain = !options?.symmetric && !options?.powerOfTwo;
       if (inputs.has(value) && bits >= 8 && (!clipping || box) && isPlain) return inputGrid(seen, bits);
-      if (clipping || bits < 8)
+      const isLargeMap = clipsMaps && bits === 8 && observed.span >= LARGE_MAP && !clamps.has(value);
+      if (clipping || bits < 8 || isLargeMap)
         return integerGrid(estimateRange(clipping ?? 'mse', seen, bits, options), bits, options);
       const room = headroomFor(bits);
       const [floor, ceiling] = (bits === 8 && clamps.get(value)) || [-Infinity, Infinity];
@@ -106,8 +115,13 @@ export function planActivationGrids(
   model: Ref<Model>,
   statistics: Ref<Statistics>,
   job: RungJob,
+  clipsMaps?: boolean,
 ): Ref<Model> {
   const { layers, clipping, domain, reach } = job;
   const cost = { label: 'Choose activation ranges', work: SCALAR_WORK * 1e5 * layers.length };
-  return plan.add(chooseActivationGrids, { model, statistics, layers, clipping, domain, reach }, cost);
+  return plan.add(
+    chooseActivationGrids,
+    { model, statistics, layers, clipping, domain, reach, clipsMaps },
+    cost,
+  );
 }

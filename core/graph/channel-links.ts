@@ -38,7 +38,8 @@ export interface ChannelLink {
   readonly consumers: readonly { readonly layer: string; readonly channelOf: Int32Array }[];
 }
 
-export function channelLinksOf(model: Pick<Model, 'graph' | 'signature'>): ChannelLink[] {
+/** With `pastCaps` it also goes through a ReLU6, whose cap then moves with the factor. That is not exact. */
+export function channelLinksOf(model: Pick<Model, 'graph' | 'signature'>, pastCaps = false): ChannelLink[] {
   const graph = staticGraphOf(model);
   const wiring = new Wiring(graph, [model.signature.logits]);
   return layersOf(graph).flatMap((layer) => {
@@ -61,7 +62,9 @@ export function channelLinksOf(model: Pick<Model, 'graph' | 'signature'>): Chann
           if (!channelOf) return [];
           consumers.push({ layer: reader.name, channelOf });
         } else {
-          const next = passThrough(graph, reader, value, map);
+          const isCap =
+            pastCaps && reader.inputs[0] === value && pointwiseOf(graph, reader)?.clamp?.[0] === 0;
+          const next = isCap ? map : passThrough(graph, reader, value, map);
           if (!next) return [];
           values.set(reader.outputs[0], next);
         }

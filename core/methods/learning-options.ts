@@ -53,7 +53,7 @@ export function planStart(
     plan,
     model,
     job,
-    nearest.options.parse({ ...grids, correctBias: false, balance: false }),
+    nearest.options.parse({ ...grids, correctBias: false, refine: false, balance: false }),
   );
 }
 

@@ -1,6 +1,12 @@
 import { dividedStatistics, type Statistics } from '../calibration/statistics.ts';
-import { type ChannelLink, channelLinksOf, channelsBehind, rescaleChannels } from '../graph/channel-links.ts';
-import { tiedLayers } from '../graph/layer.ts';
+import {
+  type ChannelLink,
+  channelLinksOf,
+  channelsBehind,
+  rescaleChannels,
+  rescaleGraph,
+} from '../graph/channel-links.ts';
+import { layersOf, tiedLayers } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import type { RungJob } from '../rung-job.ts';
 import type { Ref } from '../store/store.ts';
@@ -15,6 +21,11 @@ const MOST_STRETCH = 8;
 interface Calibrated {
   readonly model: Ref<Model>;
   readonly statistics: Ref<Statistics>;
+}
+
+interface Params extends Calibrated {
+  /** Also stretches the channels between a ReLU6 and a depthwise layer that never came near the cap. */
+  readonly pastCaps?: boolean;
 }
 
 interface Balance {
@@ -55,41 +66,65 @@ function balanceOf(link: ChannelLink, statistics: Statistics): Balance | undefin
 }
 
 /** Tied layers are left alone: scaled apart, their weights would each take room in the export. */
-function balancesOf(model: Model, statistics: Statistics): Balance[] {
+function balancesOf(
+  model: Model,
+  statistics: Statistics,
+  pastCaps?: boolean,
+): (Balance & { isExact: boolean })[] {
   const tied = tiedLayers(model.graph);
-  return channelLinksOf(model)
+  const exact = channelLinksOf(model);
+  // A depthwise layer takes the factors into its own scales, so its weights lose nothing.
+  const depthwise = new Set(
+    layersOf(model.graph).flatMap(({ name, groups, channels }) =>
+      groups > 1 && groups === channels ? name : [],
+    ),
+  );
+  const capped = (pastCaps ? channelLinksOf(model, true) : []).filter(
+    ({ producer, consumers }) =>
+      exact.every((link) => link.producer !== producer) &&
+      consumers.every(({ layer }) => depthwise.has(layer)),
+  );
+  return [...exact, ...capped]
     .filter(
       ({ producer, consumers }) => !tied.has(producer) && !consumers.some(({ layer }) => tied.has(layer)),
     )
-    .flatMap((link) => balanceOf(link, statistics) ?? []);
+    .flatMap((link) => balanceOf(link, statistics) ?? [])
+    .map((balance) => ({ ...balance, isExact: exact.includes(balance.link) }));
 }
 
 /**
  * Gives each hidden channel a scale of its own by moving it into the weights on either side. The
  * grids stay per tensor, so the export needs nothing that other runtimes lack.
  */
-export const balanceChannels: Task<Calibrated, Model> = {
+export const balanceChannels: Task<Params, Model> = {
   kind: 'balance-channels',
   async step(params, { store }) {
     let model = await store.load(params.model);
-    for (const { link, scales } of balancesOf(model, await store.load(params.statistics))) {
-      model = rescaleChannels(model, link, scales, { inPlace: true });
+    for (const { link, scales, isExact } of balancesOf(
+      model,
+      await store.load(params.statistics),
+      params.pastCaps,
+    )) {
+      // Only what leaves the function as it was may be recorded for a certificate to rely on.
+      model = isExact
+        ? rescaleChannels(model, link, scales, { inPlace: true })
+        : { ...model, graph: rescaleGraph(model.graph, link, scales, { inPlace: true }) };
     }
     return { result: model };
   },
 };
 
 /** What the balanced model would show on the same rows, without running them again. */
-export const balanceStatistics: Task<Calibrated, Statistics> = {
+export const balanceStatistics: Task<Params, Statistics> = {
   kind: 'balance-statistics',
   async step(params, { store }) {
     const statistics = await store.load(params.statistics);
-    const balances = balancesOf(await store.load(params.model), statistics);
+    const balances = balancesOf(await store.load(params.model), statistics, params.pastCaps);
     return { result: new Map([...statistics, ...balances.flatMap((balance) => [...balance.statistics])]) };
   },
 };
 
-export function planBalance(plan: Plan, source: Calibrated, { layers }: RungJob): Calibrated {
+export function planBalance(plan: Plan, source: Params, { layers }: RungJob): Calibrated {
   const work = 7 * SCALAR_WORK * layers.reduce((sum, { channels, fanIn }) => sum + channels * fanIn, 0);
   const label = 'Balance channels';
   return {

@@ -141,7 +141,15 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   const forGoal = calibration && recipe.goal ? await holdOutHalf(store, calibration) : { calibration };
   const domainSamples = box && !calibration ? await sampleDomain(store, box, signature, seed) : undefined;
   const [reference, domain] = [await store.save(model), box && (await store.save(box))];
-  const common = { reference, rowWork, rowWidth: signature.width, domain, effort, seed };
+  const common = {
+    reference,
+    rowWork,
+    rowWidth: signature.width,
+    unproved: 'reason' in scope,
+    domain,
+    effort,
+    seed,
+  };
   const distilled = distill && {
     calibration: planDistillation(plan, common, distill === true ? {} : distill),
   };
