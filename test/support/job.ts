@@ -1,5 +1,6 @@
 import { quantizeInProcess } from '../../core/pipeline/job/quantize.ts';
 import { openVersion } from '../../core/pipeline/open.ts';
+import { sentWidthOf } from '../../core/pipeline/row-layout.ts';
 import { storeFile } from '../../core/store/file.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 
@@ -32,6 +33,6 @@ export async function runJob(parts, options = {}) {
     onnx: await store.load(version.rungs[0].onnx),
     rung: await store.load(version.rungs[0].model),
     classify: (values: Float32Array, how?) =>
-      classifier.classify({ count: values.length / version.signature.width, values }, how),
+      classifier.classify({ count: values.length / sentWidthOf(version.signature), values }, how),
   };
 }
