@@ -29,7 +29,10 @@ const BENCHMARKS = {
   serving: ['./serving.ts', 'latency, memory and scaling in workerd [latency|memory]'],
   reconstruction: ['./reconstruction.ts', 'BRECQ on Durable Objects: accuracy and peak memory [iterations]'],
   kills: ['./kills.ts', 'jobs killed with signal 9 and restarted [--kills N] [workerd|deno]'],
-  load: ['./load.ts', 'one isolate under load [mixed|scaling|promotion…] [--connections N] [--seconds N]'],
+  load: [
+    './load.ts',
+    'one isolate under load [mixed|scaling|promotion…] [--connections N] [--seconds N] [--heap MB]',
+  ],
   startup: ['./startup.ts', 'the CPU time of the Worker’s start-up'],
   cost: ['./cost.ts', 'what a job and an answer use of the things that Cloudflare bills'],
 };

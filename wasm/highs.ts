@@ -35,6 +35,8 @@ export const SOLVER_BYTES = 48 << 20;
 const CLOCKS = ['c', 'j'];
 
 let runtime: Promise<Highs> | undefined;
+/** A released instance is taken up again until it is collected, so that dead ones do not pile up. */
+let released: WeakRef<Promise<Highs>> | undefined;
 
 async function instantiate(): Promise<Highs> {
   const [loader, compiled] = await Promise.all([import('highs'), highsModule()]);
@@ -58,8 +60,9 @@ function cap(memory: WebAssembly.Memory): void {
   };
 }
 
-/** WASM memory never shrinks, so only dropping the instance gives it back. The next program gets a new one. */
+/** WASM memory never shrinks, so only dropping the instance gives it back. */
 export function releaseSolver(): void {
+  if (runtime) released = new WeakRef(runtime);
   runtime = undefined;
 }
 
@@ -79,7 +82,8 @@ export class Simplex {
 
   /** Lends `use` a solver, which lasts until it returns. */
   static async with<T>(program: LinearProgram, use: (simplex: Simplex) => T): Promise<T> {
-    runtime ??= instantiate();
+    runtime ??= released?.deref() ?? instantiate();
+    released = undefined;
     const simplex = new Simplex(await runtime, program);
     try {
       return use(simplex);
@@ -156,7 +160,7 @@ export class Simplex {
       }
       // The instance's heap may be torn, so the next program gets a new one.
       this.#model = undefined;
-      runtime = undefined;
+      runtime = released = undefined;
       return undefined;
     }
   }

@@ -18,7 +18,6 @@ import {
 
 const MOST_BYTES = 110 * 2 ** 20;
 const MOST_WAIT_MS = 500;
-const LAST_JOB_SECONDS = 600;
 
 const spread = (times: number[]): string =>
   `median ${quantile(times, 0.5).toFixed(0)} ms, 99th percentile ${quantile(times, 0.99).toFixed(0)} ms, longest ${Math.max(...times).toFixed(0)} ms`;
@@ -36,30 +35,30 @@ async function outcomeOf(ask: Ask, response: Response): Promise<Outcome> {
   throw new Error(`${response.status} ${reply.error}`);
 }
 
-/** One that uses the solver, the example's, and a default one of a convolutional network. */
-function jobs(): object[] {
+/** One that uses the solver, and a default one of a convolutional network. */
+function jobs(): Record<string, object> {
   const recipe = {
     ladder: [8],
     certificate: 'global',
     domain: { lower: 0, upper: 1 },
     global: { steps: 1, regions: false },
   };
-  const own = [{ model: tinyNetwork('dense', 1), recipe }, exampleJob()];
+  const solver = { model: tinyNetwork('dense', 1), recipe };
   if (needsCorpus.skip) {
-    console.log(`ResNet-20's job is skipped: ${needsCorpus.skip}.`);
-    return own;
+    console.log(`The example's job stands in for ResNet-20's: ${needsCorpus.skip}.`);
+    return { solver, example: exampleJob() };
   }
   const { bytes, rows } = corpusModel('cifar10-resnet20');
-  return [...own, { model: bytes, calibration: rows('calib').npy() }];
+  return { solver, resnet20: { model: bytes, calibration: rows('calib').npy() } };
 }
 
-/** Every kind of traffic at once, beside a job. `connections` send the largest bodies. Gives whether the limits held. */
+/** Every kind of traffic at once, beside two jobs. `connections` send the largest bodies. Gives whether the limits held. */
 export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean> {
   const worker = await startStrictWorker();
   const outcomes = new Map<string, Record<Outcome, number>>();
   const waits = { clock: [], cpu: [] };
   const endings: string[] = [];
-  let endAt = 0;
+  let [endAt, hasFailedJob] = [0, false];
   const running = (): boolean => Date.now() < endAt;
 
   async function client(asks: readonly Ask[], first = 0): Promise<void> {
@@ -86,11 +85,17 @@ export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean
       waits.cpu.push(childCpuMs() - startCpu);
     }
   }
-  async function runJobs(all: readonly object[]): Promise<void> {
-    for (let next = 0; running(); next++) {
-      const id = await worker.submit(`job-${next % all.length}`, all[next % all.length]);
-      const { state, error } = await worker.ended(id, seconds + LAST_JOB_SECONDS);
-      endings.push(error ?? state);
+  /** Runs one job again and again. The one that is under way at the end is cancelled. */
+  async function repeatJob([name, parts]: [string, object]): Promise<void> {
+    while (running()) {
+      const path = `/v1/jobs/${await worker.submit(name, parts)}`;
+      let job = await worker.call('GET', path);
+      for (; !job.endedAt && running(); await sleep(1000)) job = await worker.call('GET', path);
+      if (!job.endedAt) await worker.send('POST', `${path}/cancel`);
+      hasFailedJob ||= job.state === 'failed';
+      endings.push(
+        `${name} ${job.error ?? (job.endedAt ? job.state : `${(100 * job.progress).toFixed(0)}% done`)}`,
+      );
     }
   }
 
@@ -107,7 +112,7 @@ export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean
         ...Array.from({ length: connections }, (_, first) => client(largest, first)),
         ...[client(longest), client(faulty), client(models), client(models, models.length / 2)],
         checkHealth(),
-        runJobs(parts),
+        ...Object.entries(parts).map(repeatJob),
       ]);
     });
     console.table(Object.fromEntries(outcomes));
@@ -120,13 +125,7 @@ export async function mixed({ connections = 8, seconds = 300 }): Promise<boolean
     const isSound = [...outcomes.values()].every(
       ({ answered, refused, wrong, unclear }) => wrong + unclear === 0 && answered + refused > 0,
     );
-    return (
-      isSound &&
-      bugs.length === 0 &&
-      peak <= MOST_BYTES &&
-      wait < MOST_WAIT_MS &&
-      endings.every((ending) => ending === 'succeeded')
-    );
+    return isSound && bugs.length === 0 && peak <= MOST_BYTES && wait < MOST_WAIT_MS && !hasFailedJob;
   } finally {
     await worker.stop();
   }

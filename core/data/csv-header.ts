@@ -11,7 +11,7 @@ import type { RowLayout } from './rows.ts';
 export interface Head {
   readonly header?: readonly string[];
   /** The records from the first row on. */
-  readonly body: readonly CsvRecord[];
+  readonly body: CsvRecord[];
   /** The place of the last line above the rows, or 0. */
   readonly above: number;
 }

@@ -57,7 +57,8 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
     }
   }
   async function* batches(): AsyncGenerator<Rows> {
-    yield* readGroup(head.body);
+    // Wide rows make a head of several megabytes, which must not last as long as the file.
+    yield* readGroup(head.body.splice(0));
     for await (const group of groups) yield* readGroup(group);
     if (empty.count === 1) notes.push(`Row ${empty.first} is empty, and was passed over.`);
     if (empty.count > 1)
