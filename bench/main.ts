@@ -4,7 +4,7 @@ const BENCHMARKS = {
   ladders: ['./ladders.ts', 'each classifier’s default ladder beside float, and its report [model…]'],
   statistical: [
     './statistical.ts',
-    'audited ladders of deep models: speed, and answers unlike float [model…]',
+    'audited ladders of deep models: speed, and answers unlike float [--evaluation N] [model…]',
   ],
   proofs: ['./proofs.ts', 'the share proved at each rung, checked against ONNX Runtime [model…]'],
   graphs: ['./graphs.ts', 'wrong proofs on random graphs [--count N] [--from SEED] [--without FIX|each]'],

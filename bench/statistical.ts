@@ -1,7 +1,9 @@
 /**
  * Gives deep models a job with `certificate: "statistical"` and nothing else that bears on the ladder. It times
- * single rows, audit included, and counts the test answers that differ from float's.
+ * single rows, audit included, and counts the test answers that differ from float's. For models of arrays,
+ * `--evaluation N` gives the job the first N test rows, and tests on the others.
  */
+import { parseArgs } from 'node:util';
 import { Tokenizer } from '@huggingface/tokenizers';
 import Papa from 'papaparse';
 import { preprocessor } from '../core/data/preprocess.ts';
@@ -14,12 +16,21 @@ import { onnxRuntimeWeb, processorKind } from './speed/peers.ts';
 import { classifying, separateRows, subject } from './speed/subjects.ts';
 import { meanTimes } from './timing.ts';
 
+const { values: flags, positionals: wanted } = parseArgs({
+  options: { evaluation: { type: 'string' } },
+  allowPositionals: true,
+});
+
 /** Each kind of input gives its part of the job, and then the test rows as we and as the peer take them. */
 function arrays({ rows }) {
+  const evaluated = Number(flags.evaluation ?? 0);
   return {
-    job: { calibration: rows('calib').npy() },
+    job: {
+      calibration: rows('calib').npy(),
+      evaluation: evaluated ? rows('test', evaluated).npy() : undefined,
+    },
     async tested({ inputs }) {
-      const sent = separateRows(rows('test'));
+      const sent = separateRows(rows('test')).slice(evaluated);
       return { sent, prepared: sent.slice(0, PEER_ROWS), shape: [1, ...inputs[0].rowShape] };
     },
   };
@@ -75,11 +86,13 @@ console.log(
   '| Model | Rungs | They answer | Unlike float | µs | × our float | Expected | × onnxruntime-web |',
 );
 console.log('|---|---|--:|--:|--:|--:|--:|--:|');
-for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MODELS)) {
+for (const name of wanted.length > 0 ? wanted : Object.keys(MODELS)) {
+  if (!MODELS[name])
+    throw new Error(`There is no case "${name}"; choose among ${Object.keys(MODELS).join(', ')}.`);
   const model = subject(name);
-  const [kind, calls] = MODELS[name] ?? [arrays, 1000];
+  const [kind, calls] = MODELS[name];
   const { job, tested } = kind(model);
-  const recipe = { ...job.recipe, decision: model.entry.decision, certificate: 'statistical' };
+  const recipe = { ...job.recipe, certificate: 'statistical' };
   const ours = await quantize({ ...job, model: model.bytes, recipe });
   const { sent, prepared, shape } = await tested(ours);
   const [ladder, float] = [classifying(ours, sent), classifying(ours, sent, 1, { precision: 'float32' })];

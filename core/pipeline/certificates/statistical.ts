@@ -29,7 +29,7 @@ import type { Sources } from '../version.ts';
 import type { CertificateKind, CertificateOrder, HeldOutRows } from './kind.ts';
 
 const TRAINING_ROWS_WARNING =
-  'The statistical promise rests on half of the calibration rows. If the model was trained on those, its margins are wider there than on new inputs, and the promise will not hold: send as "evaluation" rows that it was never trained on, drawn like its real inputs. They need no labels.';
+  'The statistical promise rests on half of the calibration rows. If the model was trained on those, its margins are wider there than on new inputs, so the promise will not hold and the expected speed is too high: send as "evaluation" rows that it was never trained on, drawn like its real inputs. They need no labels.';
 
 interface FitParams {
   readonly float: Ref<Measurement>;

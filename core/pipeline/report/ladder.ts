@@ -7,8 +7,8 @@ import type { Measurement } from '../job/measure.ts';
 const LEAST_GAIN = 1.02;
 /** And above this it cannot tell a loss. */
 const LEAST_SPEED = 0.98;
-/** A promise is weaker than float's answer, so it has to buy more. */
-const LEAST_AUDITED_GAIN = 1.15;
+/** A promise is weaker than float's answer, so it has to buy at least this. */
+const LEAST_AUDITED_SPEED = 1.15;
 
 /** What a ladder does on the measured rows. */
 export interface Climb {
@@ -61,16 +61,19 @@ export function climb(
 }
 
 /** A version cannot know how its rows will come, so a ladder may lose in neither way, and must gain on the whole. */
-function gainOf({ speedup, speedupInBatches }: Climb): number {
-  return Math.min(speedup, speedupInBatches) < LEAST_SPEED ? 0 : Math.sqrt(speedup * speedupInBatches);
+function gainOf({ speedup, speedupInBatches }: Climb, leastSpeed: number): number {
+  return Math.min(speedup, speedupInBatches) < leastSpeed ? 0 : Math.sqrt(speedup * speedupInBatches);
 }
 
 /** Which of the rungs make the ladder of least expected cost; none when float alone will do. `audit` marks a statistical one. */
 export function cheapestLadder(rungs: readonly Measurement[], float: Measurement, audit?: number): boolean[] {
-  let best = { subset: 0, gain: audit === undefined ? LEAST_GAIN : LEAST_AUDITED_GAIN };
+  let best = { subset: 0, gain: LEAST_GAIN };
   for (let subset = 1; subset < 2 ** rungs.length; subset++) {
     const chosen = rungs.filter((_, index) => subset & (1 << index));
-    const gain = gainOf(climb(chosen, float, { audit }));
+    const gain = gainOf(
+      climb(chosen, float, { audit }),
+      audit === undefined ? LEAST_SPEED : LEAST_AUDITED_SPEED,
+    );
     if (gain > best.gain) best = { subset, gain };
   }
   return rungs.map((_, index) => Boolean(best.subset & (1 << index)));
