@@ -31,7 +31,7 @@ interface Params {
 }
 
 /** From 28 × 28 on, an outlier is one position among many, and matters less than a finer grid for the rest. */
-const LARGE_MAP = 784;
+export const LARGE_MAP = 784;
 
 /** Unseen rows pass the calibration extremes; the finer the grid, the less room for them costs. */
 function headroomFor(bits: number): number {

@@ -16,6 +16,8 @@ import { sizeOf } from '../tensor/tensor.ts';
 export interface Needs {
   /** A sample of every value, for the range estimators. The inputs always get one. */
   readonly samples?: boolean;
+  /** A sample of each feature map of at least this many positions. */
+  readonly sampledMaps?: number;
   /** Figures for each element in place of each channel. Their memory follows the whole model's activations. */
   readonly elements?: boolean;
 }
@@ -80,7 +82,10 @@ export class Observer {
     this.values = names.map((name) => {
       const size = sizeOf(shapeOf(graph, name));
       const grouping = needs.elements ? { span: 1, count: size } : groupingOf(graph, wiring, name);
-      const isSampled = needs.samples || graph.inputs.some((port) => port.name === name);
+      const isSampled =
+        needs.samples ||
+        grouping.span >= (needs.sampledMaps ?? Infinity) ||
+        graph.inputs.some((port) => port.name === name);
       const offset = bytes;
       bytes += TOTAL_BYTES * roundUpTo(grouping.count, 4);
       const sample = new Float32Array(isSampled ? Math.min(sampleSize, rows * size) : 0);

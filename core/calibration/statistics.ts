@@ -5,6 +5,7 @@ import type { Grouping } from '../graph/grouping.ts';
 import type { Model } from '../graph/model.ts';
 import type { Distribution } from '../grids/grid.ts';
 import type { RungJob } from '../rung-job.ts';
+import { free } from '../store/release.ts';
 import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import type { Task } from '../tasks/task.ts';
@@ -99,6 +100,7 @@ export const collectStatistics: Task<Params, Statistics, Running> = {
       if (state) sample.set(state.samples[i]);
       else sample.fill(0);
     }
+    for (const copied of state ? [state.totals, ...state.samples] : []) free(copied);
 
     const first = state?.row ?? 0;
     const end = Math.min(data.count, first + Math.ceil(budget / program.cost));

@@ -3,7 +3,7 @@ import { free } from '../store/release.ts';
 
 const LEVELS = 256;
 /** Many more slots than levels, so that a search nearly always ends at the first. */
-const SLOT_BITS = 13;
+const SLOT_BITS = 12;
 /** With fewer values than this, the levels would take more room than the bytes save. */
 const FEWEST_VALUES = 2 ** 14;
 

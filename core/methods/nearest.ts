@@ -1,5 +1,10 @@
 import { z } from 'zod';
-import { DOMAIN_ESTIMATORS, needsSamples, planActivationGrids } from '../calibration/activation-grids.ts';
+import {
+  DOMAIN_ESTIMATORS,
+  LARGE_MAP,
+  needsSamples,
+  planActivationGrids,
+} from '../calibration/activation-grids.ts';
 import { planStatistics } from '../calibration/statistics.ts';
 import { tapsOf } from '../graph/layer.ts';
 import { planBalance } from '../passes/balance.ts';
@@ -50,7 +55,7 @@ export const nearest: Method<Options> = {
       !DOMAIN_ESTIMATORS.includes(job.clipping);
     const isRefined =
       settings.refine && Boolean(job.unproved && job.calibration) && job.rowWidth >= LARGE_PICTURE;
-    const needs = { samples: isRefined || needsSamples(job) };
+    const needs = { samples: needsSamples(job), sampledMaps: isRefined ? LARGE_MAP : undefined };
     let model = start;
     let statistics = data && planStatistics(plan, model, data, job, needs);
     if (statistics && job.calibration && quantizesActivations && (settings.balance ?? suitsBalance)) {
