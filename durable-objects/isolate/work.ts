@@ -11,6 +11,8 @@ export const SLICE_WORK = STEP_WORK / 5;
 /** A waiter that stays first for this many of another's polls has been ended by the runtime. */
 const ABANDONED_POLLS = 20;
 const POLL_MS = 2;
+/** A short request needs several rounds of I/O, and each pause between slices allows it one. */
+const PAUSES = 4;
 
 const line = new Set<object>();
 
@@ -28,7 +30,7 @@ export async function nextSlice(): Promise<void> {
     await sleep(POLL_MS);
   }
   // Local storage and buffered bodies answer without I/O, so only a timer lets the runtime look for requests.
-  await sleep(1);
+  for (let pause = 0; pause < PAUSES; pause++) await sleep(1);
   line.delete(own);
 }
 
