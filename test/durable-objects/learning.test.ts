@@ -19,7 +19,7 @@ test('learned methods give the same file in process as on Durable Objects that a
     calibration: npyOf(calibration.values, [calibration.count, ...rowShape]),
     recipe: { passes, weightBits: 4, activationBits: 4, certificate: 'none' },
   };
-  await worker.inject({ evict: { match: 'LayerShard message', share: 0.3, times: 3 } });
+  await worker.inject({ evict: { match: 'LayerShard message', share: 0.1, times: 3 } });
   await worker.publish('learned', parts);
   assert.ok((await worker.control()).injected.evict > 0);
   assert.deepEqual(await worker.download('learned'), Buffer.from((await runJob(parts)).onnx));

@@ -136,14 +136,15 @@ function limitRows(sql) {
   };
 }
 
-const strictObject = (Real) =>
-  class extends Real {
+/** By its exported name, since the bundle's own are minified. */
+const strictObject = (name) =>
+  class extends objects[name] {
     #scope;
 
     constructor(context, env) {
       thaw();
       limitRows(context.storage.sql);
-      const scope = { name: Real.name, subrequests: 0, evict: () => context.abort('injected eviction') };
+      const scope = { name, subrequests: 0, evict: () => context.abort('injected eviction') };
       super(context, strictEnv(env, scope));
       this.#scope = scope;
     }
@@ -163,10 +164,10 @@ const strictObject = (Real) =>
     }
   };
 
-export const ModelRegistry = strictObject(objects.ModelRegistry);
-export const JobCoordinator = strictObject(objects.JobCoordinator);
-export const LayerShard = strictObject(objects.LayerShard);
-export const BoundShard = strictObject(objects.BoundShard);
+export const ModelRegistry = strictObject('ModelRegistry');
+export const JobCoordinator = strictObject('JobCoordinator');
+export const LayerShard = strictObject('LayerShard');
+export const BoundShard = strictObject('BoundShard');
 
 const strictEntrypoint = (Real) =>
   class extends Real {
