@@ -137,8 +137,8 @@ function limitRows(sql) {
 }
 
 /** By its exported name, since the bundle's own are minified. */
-const strictObject = (name) =>
-  class extends objects[name] {
+const strictObject = (name, Real = objects[name]) =>
+  class extends Real {
     #scope;
 
     constructor(context, env) {
