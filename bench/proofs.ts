@@ -62,7 +62,7 @@ try {
       (precision) => answers.filter((answer) => answer.precision === precision).length / answers.length,
     );
     const cost = [8, 12, 16, 24].reduce(
-      (sum, bits, tier) => sum + bits ** 2 * shares.slice(tier).reduce((a, b) => a + b),
+      (sum, bits, place) => sum + bits ** 2 * shares.slice(place).reduce((a, b) => a + b),
       0,
     );
     const cells = [

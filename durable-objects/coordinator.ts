@@ -2,7 +2,7 @@ import type { LiveProgress } from '../core/api/views.ts';
 import { required } from '../core/errors.ts';
 import type { Sources } from '../core/pipeline/version.ts';
 import type { Ref } from '../core/store/store.ts';
-import { type Outcome, Schedule } from '../core/tasks/schedule.ts';
+import { Schedule, type StepOutcome } from '../core/tasks/schedule.ts';
 import { STEP_WORK, TASK_FORMAT, type TaskSpec } from '../core/tasks/task.ts';
 import { type Admission, admitJob } from './admission.ts';
 import { checkBudget, type Destination } from './budget.ts';
@@ -150,7 +150,7 @@ export class Coordinator {
     this.#job = this.#records.get<Job>('job');
     this.#schedule = new Schedule(this.#records.get<TaskSpec[]>('plan') ?? []);
     for (const key of this.#records.keys(OUTCOME)) {
-      this.#schedule.record(...required(this.#records.get<[string, Outcome]>(key), key));
+      this.#schedule.record(...required(this.#records.get<[string, StepOutcome]>(key), key));
     }
     this.#ready = this.#schedule.ready();
     if (this.#job && this.#schedule.result) this.#job.ending ??= { result: this.#schedule.result };

@@ -1,6 +1,6 @@
 import type { ErrorCode } from '../core/errors.ts';
 import type { Ref } from '../core/store/store.ts';
-import type { Outcome } from '../core/tasks/schedule.ts';
+import type { StepOutcome } from '../core/tasks/schedule.ts';
 import type { ShardKind, TaskSpec } from '../core/tasks/task.ts';
 import type { Settings } from './settings.ts';
 
@@ -52,7 +52,7 @@ export interface ShardAddress {
   readonly slot: number;
 }
 
-export type StepReport = { readonly task: string } & ({ outcome: Outcome } | { failure: Failure });
+export type StepReport = { readonly task: string } & ({ outcome: StepOutcome } | { failure: Failure });
 
 export type Assignment = { readonly space: string; readonly task: TaskSpec } | 'idle' | 'ended';
 

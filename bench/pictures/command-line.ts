@@ -5,7 +5,7 @@ import { workspace } from '../../test/support/cli.ts';
 import { readCorpusArray } from '../../test/support/corpus.ts';
 import { imagenetFile, manifest, modelFile, pathOf, recipeOf } from './imagenet.ts';
 
-/** Below this lead of float's, rounding may change a class. */
+/** Below this margin of float's, rounding may change a class. */
 const CLEAR_MARGIN = 0.3;
 
 /** Of the child processes that have ended. It reads /proc, so it needs Linux. */

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { keysIn, sha256 } from '../../core/store/store.ts';
-import { type Outcome, Schedule, type TaskRecord } from '../../core/tasks/schedule.ts';
+import { Schedule, type StepOutcome, type TaskRecord } from '../../core/tasks/schedule.ts';
 import type { TaskSpec } from '../../core/tasks/task.ts';
 import manifest from '../../package.json' with { type: 'json' };
 import { writeAtomically } from '../files.ts';
@@ -48,7 +48,7 @@ export class Journal {
     this.checkpoints = new Map(checkpoints);
   }
 
-  record(task: string, outcome: Outcome): void {
+  record(task: string, outcome: StepOutcome): void {
     this.schedule.record(task, outcome);
     const previous = this.checkpoints.get(task);
     if (previous) this.#outdated.push([task, previous]);

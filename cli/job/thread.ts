@@ -2,7 +2,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { type ErrorCode, SurequantError } from '../../core/errors.ts';
 import { TASKS } from '../../core/pipeline/job/tasks.ts';
 import { Store } from '../../core/store/store.ts';
-import type { Outcome } from '../../core/tasks/schedule.ts';
+import type { StepOutcome } from '../../core/tasks/schedule.ts';
 import { Stepper } from '../../core/tasks/stepper.ts';
 import type { TaskSpec } from '../../core/tasks/task.ts';
 import { FolderBlobs } from './folder-blobs.ts';
@@ -15,7 +15,7 @@ export interface StepRequest {
 
 /** Any other error ends the thread, and reaches the main one that way. */
 export type StepReply =
-  | { readonly outcome: Outcome }
+  | { readonly outcome: StepOutcome }
   | { readonly code: ErrorCode; readonly message: string; readonly field?: string };
 
 const folder: string = workerData;

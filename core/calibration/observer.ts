@@ -13,7 +13,7 @@ import { roundUpTo, scattered } from '../tensor/scalar.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 
 /** What is gathered besides each channel's extremes, mean and deviation. */
-export interface Needs {
+export interface WantedStatistics {
   /** A sample of every value, for the range estimators. The inputs always get one. */
   readonly samples?: boolean;
   /** A sample of each feature map of at least this many positions. */
@@ -74,7 +74,13 @@ export class Observer {
   #row = 0;
 
   /** It consumes `model`. `rows` counts those of the whole dataset. */
-  constructor(model: Model, names: readonly string[], rows: number, needs: Needs, arena = new Arena()) {
+  constructor(
+    model: Model,
+    names: readonly string[],
+    rows: number,
+    needs: WantedStatistics,
+    arena = new Arena(),
+  ) {
     const graph = staticGraphOf(model);
     const wiring = new Wiring(graph);
     const sampleSize = Math.min(SAMPLE_SIZE, Math.ceil(ALL_SAMPLES_SIZE / names.length));

@@ -13,7 +13,7 @@ import { collectStatistics, OBSERVING_COST, type Statistics } from './statistics
 export const sourceOption = z.enum(['data', 'batch-norm']).optional();
 export type Source = z.infer<typeof sourceOption>;
 
-export function sourceOf(job: RungJob, source: Source): NonNullable<Source> {
+export function statisticsSourceOf(job: RungJob, source: Source): NonNullable<Source> {
   return source ?? (job.calibration ? 'data' : 'batch-norm');
 }
 
@@ -44,7 +44,7 @@ export function planAnyStatistics(
   source: Source,
   values?: readonly string[],
 ): Ref<Statistics> {
-  const observed = sourceOf(job, source) === 'data' ? job.calibration : undefined;
+  const observed = statisticsSourceOf(job, source) === 'data' ? job.calibration : undefined;
   const data = observed ?? job.domainSamples;
   const seen =
     data &&

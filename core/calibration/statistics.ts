@@ -9,7 +9,7 @@ import { free } from '../store/release.ts';
 import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import type { Task } from '../tasks/task.ts';
-import { type Needs, Observer, sampledAt, type Watched } from './observer.ts';
+import { Observer, sampledAt, type WantedStatistics, type Watched } from './observer.ts';
 import { candidateValues } from './placement.ts';
 
 /**
@@ -36,7 +36,7 @@ interface Params {
   /** By default, every value that can get a quantizer. */
   readonly values?: readonly string[];
   /** By default, samples. */
-  readonly needs?: Needs;
+  readonly needs?: WantedStatistics;
 }
 
 interface Running {
@@ -120,7 +120,7 @@ export function planStatistics(
   model: Ref<Model>,
   data: Dataset,
   job: Pick<RungJob, 'rowWork'>,
-  needs?: Needs,
+  needs?: WantedStatistics,
 ): Ref<Statistics> {
   return plan.add(
     collectStatistics,

@@ -1,7 +1,7 @@
 import type { Answer } from './answer.ts';
-import { type Refinement, scorerOf, type Tier } from './refine.ts';
+import { type OpenRung, type Refinement, scorerOf } from './refine.ts';
 
-export interface MemberTier extends Tier {
+export interface OpenMember extends OpenRung {
   /** Set when the member was made from a float model of its own, which is all that it can vouch for. */
   readonly foreign?: boolean;
 }
@@ -9,7 +9,7 @@ export interface MemberTier extends Tier {
 /** QEF-Ensemble, Algorithm 3: the first member that can vouch answers, or else the first of all, unchecked. */
 export async function refineByEnsemble(
   refinement: Refinement,
-  members: readonly MemberTier[],
+  members: readonly OpenMember[],
 ): Promise<Answer[]> {
   const { answers } = refinement;
   for (const [index, member] of members.entries()) {

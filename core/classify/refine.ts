@@ -5,10 +5,10 @@ import type { Scorer } from './scorer.ts';
 export const FLOAT_PRECISION = 'float32';
 
 /** A rung, or the float model, which loads when a row first reaches it. */
-export interface Tier {
+export interface OpenRung {
   readonly precision: string;
   /** By class, the margin that it usually needs. It only steers: every rung checks its own answers. */
-  readonly hurdles?: readonly number[];
+  readonly neededMargins?: readonly number[];
   scorer?: Scorer;
   load(): Promise<Scorer>;
 }
@@ -18,7 +18,7 @@ export class Refinement {
   readonly answers: Answer[];
   /** The rows still unanswered. */
   waiting: number[];
-  /** Told of each row that a tier has classified, while the scorer still holds its scores. */
+  /** Told of each row that a rung has classified, while the scorer still holds its scores. */
   observe?: (row: number, top: number, scorer: Scorer) => void;
   readonly #values: Float32Array;
   readonly #options: ClassifyOptions;
@@ -35,7 +35,7 @@ export class Refinement {
     this.#attempts = options.explain ? this.waiting.map(() => []) : undefined;
   }
 
-  /** Runs the waiting rows on one tier. It answers those that it proves, or all of them when it is the last. */
+  /** Runs the waiting rows on one rung. It answers those that it proves, or all of them when it is the last. */
   attempt(precision: string, scorer: Scorer, last: boolean): void {
     const { program } = scorer;
     const { waiting } = this;
@@ -92,19 +92,19 @@ export class Refinement {
   }
 }
 
-/** Loads a tier, which is needed only once. */
-export async function scorerOf(tier: Tier): Promise<Scorer> {
+/** Loads a rung, which is needed only once. */
+export async function scorerOf(rung: OpenRung): Promise<Scorer> {
   // Requests share no promise, since a Worker may not await another request's I/O.
-  const loaded = await tier.load();
-  tier.scorer ??= loaded;
-  return tier.scorer;
+  const loaded = await rung.load();
+  rung.scorer ??= loaded;
+  return rung.scorer;
 }
 
-/** Adaptive precision refinement: each row climbs the ladder until a tier can vouch for it. */
-export async function refine(refinement: Refinement, ladder: readonly Tier[]): Promise<Answer[]> {
+/** Adaptive precision refinement: each row climbs the ladder until a rung can vouch for it. */
+export async function refine(refinement: Refinement, ladder: readonly OpenRung[]): Promise<Answer[]> {
   for (let i = 0; i < ladder.length && refinement.waiting.length > 0; i++) {
-    const tier = ladder[i];
-    refinement.attempt(tier.precision, tier.scorer ?? (await scorerOf(tier)), i === ladder.length - 1);
+    const rung = ladder[i];
+    refinement.attempt(rung.precision, rung.scorer ?? (await scorerOf(rung)), i === ladder.length - 1);
   }
   return refinement.answers;
 }

@@ -1,12 +1,12 @@
 import { looseName, matchNames } from '../tables/names.ts';
 import { sizeOf } from '../tensor/tensor.ts';
-import { type Head, isComment } from './csv-header.ts';
+import { isComment, type TableStart } from './csv-header.ts';
 import { looksNumeric } from './csv-numbers.ts';
 import type { CsvRecord } from './csv-records.ts';
 import { invalidData, noRows, rowName, shown, shownList } from './faults.ts';
 import { fixedWidth } from './fit.ts';
 import { isLabelName } from './labels.ts';
-import { placesOf } from './named-columns.ts';
+import { columnPlacesOf } from './named-columns.ts';
 import type { RowLayout } from './rows.ts';
 
 /** What the first records of a table say about its columns. */
@@ -30,7 +30,7 @@ export function isIndexName(name: string): boolean {
   return INDEX_NAME.test(name);
 }
 
-export function findColumns(head: Head, layout: RowLayout): Columns {
+export function findColumns(head: TableStart, layout: RowLayout): Columns {
   const { header } = head;
   const width = fixedWidth(layout.inputs);
   const uncommented = head.body.filter((record) => !isComment(record));
@@ -102,7 +102,9 @@ function columnsByName(names: readonly string[], layout: RowLayout): number[] | 
     // The numbers that pandas gives a bare array's columns say only that they are in order.
     const titles = names.filter((name) => !isIndexName(name) && !isLabelName(name));
     const areNumbers = titles.length > 0 && titles.every((name, column) => name === String(column));
-    return areNumbers && !columns.every(looksNumeric) ? undefined : placesOf(names, layout, 'The header');
+    return areNumbers && !columns.every(looksNumeric)
+      ? undefined
+      : columnPlacesOf(names, layout, 'The header');
   }
   if (inputs.some(({ rowShape }) => sizeOf(rowShape) !== 1)) return undefined;
   const places = matchNames(

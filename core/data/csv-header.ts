@@ -4,11 +4,11 @@ import type { CsvRecord } from './csv-records.ts';
 import { invalidData, noRows, shownList } from './faults.ts';
 import { fixedWidth } from './fit.ts';
 import { isLabelName } from './labels.ts';
-import { namesAllColumns, placesOf } from './named-columns.ts';
+import { columnPlacesOf, namesAllColumns } from './named-columns.ts';
 import type { RowLayout } from './rows.ts';
 
 /** The first records of a table, cut where its rows begin. */
-export interface Head {
+export interface TableStart {
   readonly header?: readonly string[];
   /** The records from the first row on. */
   readonly body: CsvRecord[];
@@ -34,7 +34,7 @@ export function splitHead(
   records: readonly CsvRecord[],
   layout: RowLayout,
   isCategory: (cell: string) => boolean,
-): Head {
+): TableStart {
   return splitAtNames(records, layout, isCategory) ?? splitAtNumbers(records, layout, isCategory);
 }
 
@@ -43,11 +43,11 @@ function splitAtNames(
   records: readonly CsvRecord[],
   layout: RowLayout,
   isCategory: (cell: string) => boolean,
-): Head | undefined {
+): TableStart | undefined {
   const at = records.findIndex((record, i) => namesAllColumns(namesIn(record, records[i + 1]), layout));
   if (at < 0 || layout.columns?.every(looksNumeric)) return undefined;
   const header = namesIn(records[at], records[at + 1]);
-  const numeric = placesOf(header, layout, 'The header').filter(
+  const numeric = columnPlacesOf(header, layout, 'The header').filter(
     (place, column) =>
       place >= 0 && layout.table?.columns[column].kind !== 'text' && !layout.table?.columns[column].unused,
   );
@@ -64,7 +64,7 @@ function splitAtNumbers(
   records: readonly CsvRecord[],
   { inputs, classes, columns }: RowLayout,
   isCategory: (cell: string) => boolean,
-): Head {
+): TableStart {
   const width = fixedWidth(inputs);
   const isRow = (record: CsvRecord): boolean => {
     const filled = record.cells.filter(Boolean);

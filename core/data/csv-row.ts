@@ -1,7 +1,7 @@
 import type { Column } from '../tables/table.ts';
 import { type CategoryReader, holds, isGap } from './cells.ts';
 import type { Columns } from './csv-columns.ts';
-import { type Head, isComment } from './csv-header.ts';
+import { isComment, type TableStart } from './csv-header.ts';
 import { NumberReader } from './csv-numbers.ts';
 import type { CsvRecord } from './csv-records.ts';
 import { invalidData, rowName, shown, unusableValue } from './faults.ts';
@@ -15,7 +15,7 @@ const NUMBER_FAULTS = {
 };
 
 interface Opened {
-  readonly head: Head;
+  readonly head: TableStart;
   readonly columns: Columns;
   readonly fit: Fit;
   readonly layout: RowLayout;

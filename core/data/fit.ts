@@ -1,3 +1,4 @@
+import { offsetsOf } from '../tensor/indices.ts';
 import { type Shape, sameShape, sizeOf, stridesOf } from '../tensor/tensor.ts';
 import { invalidData, shown, shownShape } from './faults.ts';
 import { checkDataLimit } from './limits.ts';
@@ -119,18 +120,6 @@ function agrees(shape: Shape, declared: Shape): boolean {
 
 function withoutOnes(shape: Shape): Shape {
   return shape.filter((extent) => extent !== 1);
-}
-
-/** Where each element of `shape`, in row-major order, lies under `strides`. */
-export function offsetsOf(shape: Shape, strides: readonly number[]): Int32Array {
-  const offsets = new Int32Array(sizeOf(shape));
-  let filled = 1;
-  for (let axis = shape.length - 1; axis >= 0; axis--) {
-    const end = filled * shape[axis];
-    for (let i = filled; i < end; i++) offsets[i] = offsets[i - filled] + strides[axis];
-    filled = end;
-  }
-  return offsets;
 }
 
 /** Puts the row that starts at `start` into the model's order. */

@@ -46,7 +46,7 @@ export function rowsFromJson(inputs: unknown, layout: RowLayout): Rows {
 }
 
 /** Follows first elements; `fill` checks the rest. */
-export function shapeOf(value: unknown): Shape {
+export function nestedShapeOf(value: unknown): Shape {
   const shape: number[] = [];
   for (let item = value; isList(item); item = item[0]) checkDataLimit('nesting', shape.push(item.length));
   return shape;
@@ -120,7 +120,7 @@ export class JsonRowReader implements JsonReader {
   }
 
   #fit(value: unknown, fed: Inputs): { found: Shape; fit: Fit } {
-    const found = shapeOf(value);
+    const found = nestedShapeOf(value);
     const known = this.#fits.get(fed);
     if (known && sameShape(known.found, found)) return known;
     if (found.length === 0 && typeof value !== 'number' && typeof value !== 'boolean') {

@@ -6,7 +6,7 @@ import { invalidData, rowName, shown, shownList, unusableValue } from './faults.
 import { isFields, isList, ROW_FIELDS } from './json-values.ts';
 import { isLabelName, LabelEncoder } from './labels.ts';
 import { checkDataLimit } from './limits.ts';
-import { placesOf } from './named-columns.ts';
+import { columnPlacesOf } from './named-columns.ts';
 import type { RowLayout, Rows } from './rows.ts';
 
 /** Whether rows like `first` are a table's: its model has a pipeline, or the row is keyed by column. */
@@ -83,7 +83,10 @@ export class JsonTableReader {
     }
     let keyed = this.#keyed;
     if (keyed?.keys.length !== keys.length || keyed.keys.some((key, place) => key !== keys[place])) {
-      keyed = { keys, fields: placesOf(keys, this.#layout, rowName(this.#row)).map((place) => keys[place]) };
+      keyed = {
+        keys,
+        fields: columnPlacesOf(keys, this.#layout, rowName(this.#row)).map((place) => keys[place]),
+      };
       this.#keyed = keyed;
     }
     return keyed.fields.map((field) => (field === undefined ? null : unwrapped(row[field])));

@@ -2,7 +2,7 @@ import { SurequantError } from '../errors.ts';
 import type { ByteSource } from '../store/file.ts';
 import { invalidData, noRows } from './faults.ts';
 import { fixedWidth, isLoneRow } from './fit.ts';
-import { jsonReaderFor, shapeOf } from './json-rows.ts';
+import { jsonReaderFor, nestedShapeOf } from './json-rows.ts';
 import { type Cut, type ItemGroup, JsonSplitter, parseItems, parseOutline } from './json-split.ts';
 import { isFields } from './json-values.ts';
 import { isLabelName, type LabelBatch, LabelEncoder, withLabels } from './labels.ts';
@@ -24,7 +24,7 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
   const lone =
     first !== undefined &&
     (!Array.isArray(list) ||
-      (isLoneRow(shapeOf(list), layout.inputs) &&
+      (isLoneRow(nestedShapeOf(list), layout.inputs) &&
         list.length > 1 &&
         !isFields(list[0]) &&
         !(layout.tokens && typeof list[0] === 'string')));

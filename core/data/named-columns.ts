@@ -6,7 +6,7 @@ import type { RowLayout } from './rows.ts';
 export const ABSENT = -1;
 
 /** The place of each of the model's columns among a file's names. `holder` reads as "The header". */
-export function placesOf(
+export function columnPlacesOf(
   names: readonly string[],
   { columns = [], table }: RowLayout,
   holder: string,

@@ -2,7 +2,7 @@ import type { Column } from '../tables/table.ts';
 import { CategoryReader, columnTitle, holds } from './cells.ts';
 import { looksNumeric } from './csv-numbers.ts';
 import { invalidData, rowName, shown, unusableValue } from './faults.ts';
-import { decodeNumbers, decodeTexts, isText, type NpyHeader } from './npy-header.ts';
+import { decodeNpyTexts, decodeNumbers, isText, type NpyHeader } from './npy-header.ts';
 
 /** Reads an array's elements, from the row `start` on, for columns that may hold categories or gaps. */
 export function cellDecoder(
@@ -33,7 +33,7 @@ export function cellDecoder(
     return cell;
   };
   return (bytes, start) => {
-    const cells = isText(header.kind) ? decodeTexts(bytes, header) : decodeNumbers(bytes, header);
+    const cells = isText(header.kind) ? decodeNpyTexts(bytes, header) : decodeNumbers(bytes, header);
     return new Float32Array(cells.length).map((_, i) =>
       readCell(cells[i], i % columns.length, start + Math.floor(i / columns.length)),
     );

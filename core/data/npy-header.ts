@@ -94,7 +94,7 @@ export function decodeNumbers(
   return bigEndian ? decode(copy.reverse().buffer).reverse() : decode(copy.buffer);
 }
 
-export function decodeTexts(bytes: Uint8Array, header: NpyHeader): string[] {
+export function decodeNpyTexts(bytes: Uint8Array, header: NpyHeader): string[] {
   const decoder = new TextDecoder();
   return Array.from({ length: bytes.length / header.itemBytes }, (_, index) => {
     const item = bytes.subarray(index * header.itemBytes, (index + 1) * header.itemBytes);

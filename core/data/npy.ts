@@ -1,11 +1,12 @@
 import type { ByteSource } from '../store/file.ts';
+import { offsetsOf } from '../tensor/indices.ts';
 import { type NumericArray, type Shape, sizeOf, stridesOf } from '../tensor/tensor.ts';
 import { isUsable, noRows, rowName, unusableValue } from './faults.ts';
-import { type Fit, fitRow, isLoneRow, offsetsOf, reorder } from './fit.ts';
+import { type Fit, fitRow, isLoneRow, reorder } from './fit.ts';
 import { type LabelBatch, LabelEncoder } from './labels.ts';
 import { batchRows, checkDataLimit } from './limits.ts';
 import { cellDecoder } from './npy-cells.ts';
-import { decodeNumbers, decodeTexts, isText, type NpyHeader, readNpyHeader } from './npy-header.ts';
+import { decodeNpyTexts, decodeNumbers, isText, type NpyHeader, readNpyHeader } from './npy-header.ts';
 import type { RowLayout } from './rows.ts';
 
 const FORTRAN_WINDOW_BYTES = 16 << 20;
@@ -61,7 +62,9 @@ export async function* npyLabels(
   for (let start = 0; start < shape[0]; start += step) {
     const count = Math.min(step, shape[0] - start);
     const bytes = await readBytes(start, count);
-    const flat = isText(header.kind) ? decodeTexts(bytes, header) : Array.from(decodeNumbers(bytes, header));
+    const flat = isText(header.kind)
+      ? decodeNpyTexts(bytes, header)
+      : Array.from(decodeNumbers(bytes, header));
     yield encoder.encode(
       Array.from({ length: count }, (_, row) => flat.slice(row * perRow, (row + 1) * perRow)),
     );

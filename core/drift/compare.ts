@@ -1,4 +1,4 @@
-import { BINS, type Profile, type Spread } from './profile.ts';
+import { BINS, type Histogram, type Profile } from './profile.ts';
 
 /** The chance that any measure is called drifted when the inputs are like the calibration rows. */
 const FALSE_ALARM = 0.01;
@@ -21,7 +21,7 @@ export function rowsCounted(counts: readonly number[]): number {
 }
 
 function driftOfMeasure(
-  { name, edges, counts }: Spread,
+  { name, edges, counts }: Histogram,
   seen: readonly number[],
   measures: number,
 ): MeasureDrift {

@@ -1,5 +1,5 @@
 /** How one measure of a row was spread over the calibration rows. */
-export interface Spread {
+export interface Histogram {
   /** A column's name, or what is measured. */
   readonly name: string;
   /** Rising. A value's bin is the number of edges below it; missing values have a last bin of their own. */
@@ -27,7 +27,7 @@ export type Measures =
 export interface Profile {
   readonly width: number;
   readonly measures: Measures;
-  readonly spreads: readonly Spread[];
+  readonly spreads: readonly Histogram[];
 }
 
 export const EDGE_QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95];

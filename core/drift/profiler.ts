@@ -2,7 +2,7 @@ import type { RowLayout, Rows } from '../data/rows.ts';
 import { spansOf } from '../graph/sequence.ts';
 import { Random } from '../tensor/random.ts';
 import { correlation, measurerOf, placesIn, SEQUENCE_MEASURES, TENSOR_MEASURES } from './measures.ts';
-import { BINS, binOf, EDGE_QUANTILES, type Measures, type Profile, type Spread } from './profile.ts';
+import { BINS, binOf, EDGE_QUANTILES, type Histogram, type Measures, type Profile } from './profile.ts';
 
 const KEPT_ROWS = 2048;
 /** Fewer say nothing of what is usual. */
@@ -12,7 +12,7 @@ const MOST_COLUMNS = 128;
 /** A summary's range leaves out this share at each end, so that one blank picture does not make any row usual. */
 const ODD_SHARE = 0.01;
 
-function spreadOf(name: string, values: number[], oddShare?: number): Spread {
+function spreadOf(name: string, values: number[], oddShare?: number): Histogram {
   const sorted = Float64Array.from(values.filter((value) => !Number.isNaN(value))).sort();
   const at = (share: number): number => sorted[Math.round(share * (sorted.length - 1))];
   const edges = sorted.length > 0 ? [...new Set(EDGE_QUANTILES.map(at))] : [];

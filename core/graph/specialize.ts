@@ -1,6 +1,6 @@
 import { required } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
-import { typeOf } from '../ops/call.ts';
+import { withoutData } from '../ops/call.ts';
 import { isFloat, type Tensor, type TensorType } from '../tensor/tensor.ts';
 import type { Graph } from './graph.ts';
 import { atNode, checkShape, Propagation } from './propagate.ts';
@@ -37,6 +37,6 @@ export function specialize(graph: Graph, inputs: readonly (TensorType & { name: 
     const constant = propagation.constant(name);
     if (constant) constants.set(name, constant);
   }
-  const types = new Map([...values].map(([name, value]) => [name, typeOf(value)]));
+  const types = new Map([...values].map(([name, value]) => [name, withoutData(value)]));
   return { ...graph, nodes, constants, types };
 }

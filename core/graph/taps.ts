@@ -5,7 +5,7 @@ import { shapeOf } from './call.ts';
 import type { Node } from './graph.ts';
 import type { StaticGraph } from './specialize.ts';
 
-export const PADDING = -1;
+export const IN_PADDING = -1;
 /** Past the padding too, as `ceil_mode` allows. */
 const BEYOND = -2;
 
@@ -25,7 +25,7 @@ export function tapsOfWindow(window: Window): Int32Array {
             const place =
               output * window.strides[axis] + k * window.dilations[axis] - window.padsBefore[axis];
             if (sofar === BEYOND || place >= extent + window.padsAfter[axis]) next[at++] = BEYOND;
-            else next[at++] = sofar < 0 || place < 0 || place >= extent ? PADDING : sofar * extent + place;
+            else next[at++] = sofar < 0 || place < 0 || place >= extent ? IN_PADDING : sofar * extent + place;
           }
         }
       }

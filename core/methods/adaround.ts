@@ -74,7 +74,7 @@ export const adaround: Method<Options> = {
     checkGradients(reference, quantizedLayers(job), 'layer');
   },
   peakBytes: (reference, job) => learningBytes(reference, 'layer', 1, learnedLayers(job)),
-  worksByPiece: true,
+  worksByUnit: true,
   plan(plan, start, job, settings) {
     // As in the White Paper, activation ranges are set last, on the model as it was learned.
     const weightsOnly = { ...job, layers: job.layers.map((layer) => ({ ...layer, activationBits: 32 })) };

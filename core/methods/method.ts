@@ -17,8 +17,8 @@ export interface Method<Options = unknown> {
   check?(reference: Model, job: RungJob, options: Options): void;
   /** The memory that its largest step takes besides the model, where that is much. */
   peakBytes?(reference: Model, job: RungJob, options: Options): number;
-  /** The tasks that take `peakBytes` load one piece of the model, and never all of it. */
-  readonly worksByPiece?: boolean;
+  /** The tasks that take `peakBytes` load one unit of the model, and never all of it. */
+  readonly worksByUnit?: boolean;
   /** Adds the tasks that turn `model` into the next one. */
   plan(plan: Plan, model: Ref<Model>, job: RungJob, options: Options): Ref<Model>;
 }

@@ -4,7 +4,7 @@ import type { Grid, QuantizedWeights } from '../grids/grid.ts';
 import { largestMagnitude } from '../grids/scale.ts';
 import { roundToEven } from '../tensor/scalar.ts';
 import { floatTensor, tensorOf } from '../tensor/tensor.ts';
-import { arranged, type WeightSlot } from './forms/form.ts';
+import { slotTensor, type WeightSlot } from './forms/form.ts';
 import { isBlocked } from './forms/integer.ts';
 import { writeWeights } from './forms/table.ts';
 import type { Writer } from './writer.ts';
@@ -99,7 +99,7 @@ function writeWeight(writer: Writer, { weight }: Layer, slot: WeightSlot, precis
   if (!weights)
     return writer.constant(
       slot.name,
-      slot.channelAxis === 0 ? weight : arranged('float32', weight.data, slot),
+      slot.channelAxis === 0 ? weight : slotTensor('float32', weight.data, slot),
     );
   const name = writeWeights(writer, weights, { ...slot, unsigned: precision.unsigned });
   // ONNX Runtime would hand block scales to an int8 kernel that takes one scale per channel.

@@ -1,7 +1,7 @@
 import { erf } from '../tensor/erf.ts';
 import { clamp } from '../tensor/scalar.ts';
 import { isFloat, sizeOf } from '../tensor/tensor.ts';
-import { check, checkSameType, choiceAttribute, inputOf, scalarOf, typeOf } from './call.ts';
+import { check, checkSameType, choiceAttribute, inputOf, scalarOf, withoutData } from './call.ts';
 import type { Attributes, Operator, Pointwise } from './operator.ts';
 import { having } from './traits.ts';
 import { clamping, leaking, parametric, spanning, unary } from './unary.ts';
@@ -54,7 +54,7 @@ const Clip: Operator = {
     checkSameType(call.inputs);
     const scalars = call.inputs.slice(1).every((limit) => !limit || sizeOf(limit.shape) === 1);
     check(scalars, 'its limits must be scalars');
-    return [typeOf(inputOf(call, 0))];
+    return [withoutData(inputOf(call, 0))];
   },
   forward(call, [{ data: output }]) {
     const { data } = inputOf(call, 0);

@@ -1,5 +1,5 @@
 import { type DataType, isFloat } from '../tensor/tensor.ts';
-import { allInputs, checkSameType, floatInput, inputOf, scalarOf, typeOf } from './call.ts';
+import { allInputs, checkSameType, floatInput, inputOf, scalarOf, withoutData } from './call.ts';
 import { elementwiseGradient } from './gradients.ts';
 import type { Call, Operator, Pointwise } from './operator.ts';
 import { broadcastShapes, checkBroadcastsTo, combine } from './strided.ts';
@@ -86,7 +86,7 @@ export const ARITHMETIC: Record<string, Operator> = {
     ...binary(() => (x, slope) => (x < 0 ? slope * x : x)),
     infer(call) {
       checkBroadcastsTo(floatInput(call, 1).shape, floatInput(call, 0).shape);
-      return [typeOf(inputOf(call, 0))];
+      return [withoutData(inputOf(call, 0))];
     },
     pointwise: withScalar(leaking),
     gradient: elementwiseGradient(

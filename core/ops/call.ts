@@ -110,7 +110,7 @@ export function checkSameType(inputs: readonly (TensorType | undefined)[]): void
 }
 
 /** The type and shape of an input, without its data. */
-export function typeOf({ type, shape }: TensorType): TensorType {
+export function withoutData({ type, shape }: TensorType): TensorType {
   return { type, shape };
 }
 

@@ -20,7 +20,7 @@ import {
   numberAttribute,
   optionalList,
   resolveAxis,
-  typeOf,
+  withoutData,
 } from './call.ts';
 import type { Call, Operator } from './operator.ts';
 import { forEachRun } from './strided.ts';
@@ -119,7 +119,7 @@ const ScatterElements: Operator = {
       sameShape(updates.shape, elementsShape(call)),
       `the updates ${describe(updates.shape)} do not suit its indices`,
     );
-    return [typeOf(data)];
+    return [withoutData(data)];
   },
   forward(call, [{ data: output }]) {
     const [{ data }, , updates] = allInputs(call);
@@ -183,7 +183,7 @@ const ScatterND: Operator = {
       sameShape(updates.shape, pickedShape(call)),
       `the updates ${describe(updates.shape)} do not suit its indices`,
     );
-    return [typeOf(data)];
+    return [withoutData(data)];
   },
   forward(call, [output]) {
     output.data.set(inputOf(call, 0).data);

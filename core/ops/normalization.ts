@@ -8,7 +8,7 @@ import {
   floatInput,
   inputOf,
   numberAttribute,
-  typeOf,
+  withoutData,
 } from './call.ts';
 import { standardizingGradient } from './gradients.ts';
 import type { Call, Operator } from './operator.ts';
@@ -30,7 +30,7 @@ function inferPerChannel(call: Call): TensorType[] {
       `input ${index} is ${describe(parameter)} for ${shape[1]} channels`,
     );
   }
-  return [typeOf(inputOf(call, 0))];
+  return [withoutData(inputOf(call, 0))];
 }
 
 /** Gives each run of `length` elements a mean square of one, after centring it if asked. */
@@ -157,7 +157,7 @@ const LpNormalization: Operator = {
   infer(call) {
     axisOf(call, -1);
     check([1, 2].includes(numberAttribute(call.attributes, 'p', 2)), 'p must be 1 or 2');
-    return [typeOf(floatInput(call, 0))];
+    return [withoutData(floatInput(call, 0))];
   },
   forward(call, [{ shape, data: output }]) {
     const { data } = inputOf(call, 0);

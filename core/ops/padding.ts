@@ -12,7 +12,7 @@ import {
   optionalIntegers,
   resolveAxes,
   scalarOf,
-  typeOf,
+  withoutData,
 } from './call.ts';
 import type { Call, Operator } from './operator.ts';
 import { copyByAxis } from './strided.ts';
@@ -78,7 +78,7 @@ const Trilu: Operator = {
   infer(call) {
     check(inputOf(call, 0).shape.length > 1, 'its input is not a matrix');
     check(sizeOf(call.inputs[1]?.shape ?? []) === 1, 'its diagonal must be a scalar');
-    return [typeOf(inputOf(call, 0))];
+    return [withoutData(inputOf(call, 0))];
   },
   forward(call, [{ shape, data: output }]) {
     const { data } = inputOf(call, 0);

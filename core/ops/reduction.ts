@@ -9,7 +9,7 @@ import {
   optionalIntegers,
   resolveAxes,
   resolveAxis,
-  typeOf,
+  withoutData,
 } from './call.ts';
 import { broadcastSources } from './gradients.ts';
 import type { Call, Operator } from './operator.ts';
@@ -125,7 +125,7 @@ const CumSum: Operator = {
   attributes: { exclusive: 'int', reverse: 'int' },
   infer(call) {
     cumulativeAxis(call);
-    return [typeOf(inputOf(call, 0))];
+    return [withoutData(inputOf(call, 0))];
   },
   forward(call, [{ shape, data: output }]) {
     const { data } = inputOf(call, 0);

@@ -1,4 +1,4 @@
-import { around, axisOf, floatInput, inputOf, typeOf } from './call.ts';
+import { around, axisOf, floatInput, inputOf, withoutData } from './call.ts';
 import type { Operator } from './operator.ts';
 
 function softmax(logarithmic: boolean): Operator {
@@ -7,7 +7,7 @@ function softmax(logarithmic: boolean): Operator {
     attributes: { axis: 'int' },
     infer(call) {
       axisOf(call, -1);
-      return [typeOf(floatInput(call, 0))];
+      return [withoutData(floatInput(call, 0))];
     },
     forward(call, [{ shape, data: output }]) {
       const { data } = inputOf(call, 0);

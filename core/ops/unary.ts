@@ -1,5 +1,5 @@
 import { isFloat } from '../tensor/tensor.ts';
-import { floatInput, inputOf, numberAttribute, typeOf } from './call.ts';
+import { floatInput, inputOf, numberAttribute, withoutData } from './call.ts';
 import type { Attributes, Operator, Pointwise } from './operator.ts';
 
 interface UnaryOptions {
@@ -18,7 +18,7 @@ export function unary(
     attributes,
     infer(call) {
       ruleOf(call.attributes);
-      return [typeOf(takesIntegers ? inputOf(call, 0) : floatInput(call, 0))];
+      return [withoutData(takesIntegers ? inputOf(call, 0) : floatInput(call, 0))];
     },
     forward(call, [{ data: output }]) {
       const { value } = ruleOf(call.attributes);

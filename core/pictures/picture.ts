@@ -8,15 +8,15 @@ export interface Size {
 }
 
 /** From `start` up to, but without, `end`. */
-export interface Span {
+export interface PixelRange {
   readonly start: number;
   readonly end: number;
 }
 
 /** Takes a picture's rows from the top, as they are stored. A decoder may skip what lies outside the spans. */
 export interface RowSink {
-  readonly rows: Span;
-  readonly columns: Span;
+  readonly rows: PixelRange;
+  readonly columns: PixelRange;
   /** `pixels` is the address of the whole row: for each pixel red, green, blue and a spare byte. It may be overwritten. */
   take(y: number, pixels: number): void;
 }

@@ -1,6 +1,6 @@
 import { PictureWorkspace } from '../../wasm/picture-workspace.ts';
 import { turnOf } from './orientation.ts';
-import type { Picture, Span } from './picture.ts';
+import type { Picture, PixelRange } from './picture.ts';
 import { resizedSize, type Taps, tapsAlong } from './taps.ts';
 import type { PictureTarget } from './target.ts';
 
@@ -20,7 +20,7 @@ interface DownPlan {
   readonly open: number;
 }
 
-function spanOf(axis: readonly Taps[]): Span {
+function spanOf(axis: readonly Taps[]): PixelRange {
   const used = axis.filter(({ weights }) => weights.length > 0);
   return {
     start: used.reduce((start, { first }) => Math.min(start, first), Number.POSITIVE_INFINITY),

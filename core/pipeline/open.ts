@@ -1,7 +1,7 @@
 import type { Arena } from '../../wasm/arena.ts';
 import type { Answer, ClassifyOptions } from '../classify/answer.ts';
-import { type MemberTier, refineByEnsemble } from '../classify/ensemble.ts';
-import { FLOAT_PRECISION, Refinement, refine, scorerOf, type Tier } from '../classify/refine.ts';
+import { type OpenMember, refineByEnsemble } from '../classify/ensemble.ts';
+import { FLOAT_PRECISION, type OpenRung, Refinement, refine, scorerOf } from '../classify/refine.ts';
 import { Scorer } from '../classify/scorer.ts';
 import { refineStream, refineWithSkipping } from '../classify/skipping.ts';
 import type { RowLayout, Rows } from '../data/rows.ts';
@@ -13,7 +13,7 @@ import { free, isWorthFreeing } from '../store/release.ts';
 import type { Store } from '../store/store.ts';
 import { type Review, reviewFormat1, settingsOf, type UploadReviewer } from './format-1.ts';
 import { preparerOf, rowLayoutOf, sentWidthOf } from './row-layout.ts';
-import { type Member, VERSION_FORMAT, type Version } from './version.ts';
+import { type Member, type Rung, VERSION_FORMAT, type Version } from './version.ts';
 
 export interface Classifier {
   /** What a row must look like. */
@@ -51,7 +51,7 @@ export function openVersion(
   const reviewOnce = async (): Promise<void> => {
     review ??= await reviewFormat1(version, await store.load(version.reference), reviewUpload);
   };
-  const float: Tier = {
+  const float: OpenRung = {
     precision: FLOAT_PRECISION,
     async load(): Promise<Scorer> {
       const model = await store.load(version.reference);
@@ -63,8 +63,14 @@ export function openVersion(
       );
     },
   };
-  const tierOf = ({ model, certificate, ...facts }: Member): MemberTier => ({
+  const openRung = ({
+    model,
+    certificate,
+    hurdles,
+    ...facts
+  }: Member & Pick<Rung, 'hurdles'>): OpenMember => ({
     ...facts,
+    neededMargins: hurdles,
     load: async () =>
       new Scorer(
         await store.load(model),
@@ -73,25 +79,25 @@ export function openVersion(
         newArena?.(),
       ),
   });
-  const rungs = version.rungs.map(tierOf);
-  const tiers = [...rungs, float];
-  const members = version.members?.map((member, index) => (index === 0 ? rungs[0] : tierOf(member))) ?? [];
+  const rungs = version.rungs.map(openRung);
+  const withFloat = [...rungs, float];
+  const members = version.members?.map((member, index) => (index === 0 ? rungs[0] : openRung(member))) ?? [];
   const serving = rungs.filter((_, index) => version.rungs[index].serves);
   const ladder = policy === 'unchecked' ? serving : [...serving, float];
   const prepare = preparerOf(signature, recipe);
   const width = sentWidthOf(signature);
 
-  const pinned = (precision: string): Tier[] => {
-    const tier = tiers.find((candidate) => candidate.precision === precision);
-    if (tier) return [tier];
-    const known = tiers.map((candidate) => candidate.precision).join(', ');
+  const pinned = (precision: string): OpenRung[] => {
+    const rung = withFloat.find((candidate) => candidate.precision === precision);
+    if (rung) return [rung];
+    const known = withFloat.map((candidate) => candidate.precision).join(', ');
     throw new SurequantError(
       'invalid_request',
       `This version has no precision "${precision}"; choose one of ${known}.`,
     );
   };
 
-  const reachable = ({ precision, stream, ensemble }: ClassifyOptions): readonly Tier[] => {
+  const reachable = ({ precision, stream, ensemble }: ClassifyOptions): readonly OpenRung[] => {
     if (Number(precision !== undefined) + Number(stream !== undefined) + Number(ensemble === true) > 1) {
       throw new SurequantError(
         'invalid_request',
@@ -129,15 +135,15 @@ export function openVersion(
   const classifier: Classifier = {
     layout,
     get bytes(): number {
-      return [...tiers, ...members.slice(1)].reduce(
-        (sum, tier) => sum + (tier.scorer?.bytes ?? 0),
+      return [...withFloat, ...members.slice(1)].reduce(
+        (sum, rung) => sum + (rung.scorer?.bytes ?? 0),
         layout.tokenizer?.loaded?.bytes ?? 0,
       );
     },
     async load(options = {}): Promise<void> {
       await reviewOnce();
       await layout.tokenizer?.load();
-      for (const tier of reachable(options)) if (!tier.scorer) await scorerOf(tier);
+      for (const rung of reachable(options)) if (!rung.scorer) await scorerOf(rung);
     },
     rowWork: (options = {}) =>
       reachable(options).reduce((sum, { scorer }) => sum + (scorer?.rowWork ?? 0), 0),

@@ -53,7 +53,7 @@ export interface Rung {
   readonly onnx: Ref<Uint8Array>;
   /** False when trying the rung would cost more than it saves, or could vouch for nothing. */
   readonly serves: boolean;
-  /** By class, the margin that it usually needs. Skipping and streams steer by it. */
+  /** By class, the margin that it usually needs. Skipping and streams steer by it. The name is format 1's. */
   readonly hurdles?: readonly number[];
 }
 

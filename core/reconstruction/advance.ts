@@ -12,15 +12,15 @@ import { isFloat } from '../tensor/tensor.ts';
 import { withDequantized } from '../training/simulated.ts';
 import {
   type Cache,
+  type CachedChunk,
   type Caching,
-  type Chunk,
   type Chunking,
   cacheStep,
   feedChunks,
   loadChunks,
   packChunk,
 } from './cache.ts';
-import type { Piece } from './pieces.ts';
+import type { Unit } from './units.ts';
 
 interface InputParams extends Chunking {
   readonly data: Dataset;
@@ -50,38 +50,38 @@ export const cacheInputs: Task<InputParams, Cache, Caching> = {
     ),
 };
 
-/** A piece's grids. Those of its inputs apply only where the cache has not been through them. */
-export function gridsOf(piece: Piece, floatInputs: boolean): Map<string, Grid> {
+/** A unit's grids. Those of its inputs apply only where the cache has not been through them. */
+export function gridsOf(unit: Unit, floatInputs: boolean): Map<string, Grid> {
   const isRounded = (value: string): boolean =>
-    !floatInputs && piece.inputs.includes(value) && !piece.graph.inputs.some(({ name }) => name === value);
-  return new Map([...piece.activations].filter(([value]) => !isRounded(value)));
+    !floatInputs && unit.inputs.includes(value) && !unit.graph.inputs.some(({ name }) => name === value);
+  return new Map([...unit.activations].filter(([value]) => !isRounded(value)));
 }
 
 interface AdvanceParams extends Chunking {
-  readonly piece: Ref<Piece>;
+  readonly unit: Ref<Unit>;
   readonly cache: Ref<Cache>;
-  /** What was found for the piece. Left out, the float model runs, and its targets are kept too. */
+  /** What was found for the unit. Left out, the float model runs, and its targets are kept too. */
   readonly results?: readonly Ref<ShardResult>[];
 }
 
-/** Runs a piece over a cache, giving the cache that the next piece reads. */
+/** Runs a unit over a cache, giving the cache that the next unit reads. */
 export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
   kind: 'reconstruction.advance',
   async step(params, context, state) {
     const { store } = context;
     const { network, inputs, cache, rows, carried } = await context.cached('network', async () => {
       const results = params.results && (await Promise.all(params.results.map((ref) => store.load(ref))));
-      const piece = withResults(await store.load(params.piece), results ?? []);
+      const unit = withResults(await store.load(params.unit), results ?? []);
       const cache = await store.load(params.cache);
       const wanted = results
-        ? piece.live
-        : [...new Set([...piece.live, piece.target, ...(piece.otherTargets ?? [])])];
+        ? unit.live
+        : [...new Set([...unit.live, unit.target, ...(unit.otherTargets ?? [])])];
       const outputs = wanted.filter((value) => !cache.has(value));
       const workspace = new Workspace(context.newMemory());
       const factors = new Map(results?.flatMap(layerResultsOf).map((own) => [own.name, own.columnFactors]));
-      const graph = results ? withDequantized(piece.graph, piece.weights, factors) : piece.graph;
-      const quantizers = results ? quantizersFor(workspace, gridsOf(piece, false)) : undefined;
-      const network = new Network(workspace, graph, { inputs: piece.inputs, outputs, quantizers });
+      const graph = results ? withDequantized(unit.graph, unit.weights, factors) : unit.graph;
+      const quantizers = results ? quantizersFor(workspace, gridsOf(unit, false)) : undefined;
+      const network = new Network(workspace, graph, { inputs: unit.inputs, outputs, quantizers });
       const rows = outputs.map((value) => ({
         value,
         exact: !isFloat(typeOf(graph, value).type),
@@ -89,7 +89,7 @@ export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
       }));
       return {
         network,
-        inputs: piece.inputs,
+        inputs: unit.inputs,
         cache,
         rows,
         carried: new Map([...cache].filter(([value]) => wanted.includes(value))),
@@ -109,7 +109,7 @@ export const advanceCache: Task<AdvanceParams, Cache, Caching> = {
           all.part(first * stride, count * stride).copy(made);
         }
       }
-      return rows.map(({ value, exact, all }): [string, Chunk] => {
+      return rows.map(({ value, exact, all }): [string, CachedChunk] => {
         const { stride } = network.output(value);
         return [
           value,

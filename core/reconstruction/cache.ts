@@ -6,12 +6,12 @@ import type { Ref, Store } from '../store/store.ts';
 import type { Step } from '../tasks/task.ts';
 
 /** Some rows of one value. Wide rows are held in 16 bits, with a scale each. */
-export type Chunk =
+export type CachedChunk =
   | { readonly count: number; readonly values: Float32Array }
   | { readonly count: number; readonly shorts: Int16Array; readonly scales: Float32Array };
 
 /** By value, its activations over the calibration rows. Every value is cut at the same rows. */
-export type Cache = ReadonlyMap<string, readonly Ref<Chunk>[]>;
+export type Cache = ReadonlyMap<string, readonly Ref<CachedChunk>[]>;
 
 /** How a cache is cut. */
 export interface Chunking {
@@ -27,12 +27,12 @@ export function cachedBytes(size: number): number {
   return size * (size < WIDE_ROW ? 4 : 2);
 }
 
-export function chunksOf(cache: Cache, value: string): readonly Ref<Chunk>[] {
+export function chunksOf(cache: Cache, value: string): readonly Ref<CachedChunk>[] {
   return required(cache.get(value), `cached value ${value}`);
 }
 
 /** Packs `count` rows of floats. */
-export function packChunk(rows: Vector, count: number, size: number): Chunk {
+export function packChunk(rows: Vector, count: number, size: number): CachedChunk {
   const { workspace } = rows;
   const peaks = Float32Array.from({ length: count }, (_, row) =>
     workspace.kernels.peakMagnitude(rows.at(row * size), size),
@@ -50,7 +50,7 @@ export function packChunk(rows: Vector, count: number, size: number): Chunk {
 }
 
 /** Writes one row of a chunk to a place of a micro-batch. */
-export function unpackRow(chunk: Chunk, row: number, target: Vector, place: number): void {
+export function unpackRow(chunk: CachedChunk, row: number, target: Vector, place: number): void {
   const size = ('values' in chunk ? chunk.values : chunk.shorts).length / chunk.count;
   if ('values' in chunk) {
     target.values.set(chunk.values.subarray(row * size, (row + 1) * size), place * size);
@@ -62,7 +62,7 @@ export function unpackRow(chunk: Chunk, row: number, target: Vector, place: numb
   workspace.kernels.unpackShorts(target.at(place * size), staging.address, size, chunk.scales[row]);
 }
 
-export function freeChunk(chunk: Chunk): void {
+export function freeChunk(chunk: CachedChunk): void {
   free('values' in chunk ? chunk.values : chunk.shorts);
 }
 
@@ -72,7 +72,7 @@ export async function loadChunks(
   cache: Cache,
   values: readonly string[],
   index: number,
-): Promise<Map<string, Chunk>> {
+): Promise<Map<string, CachedChunk>> {
   return new Map(
     await Promise.all(
       values.map(async (value) => [value, await store.load(chunksOf(cache, value)[index])] as const),
@@ -83,7 +83,7 @@ export async function loadChunks(
 /** Writes `count` rows from `first` on into a network's inputs. */
 export function feedChunks(
   network: Network,
-  chunks: ReadonlyMap<string, Chunk>,
+  chunks: ReadonlyMap<string, CachedChunk>,
   first: number,
   count: number,
 ): void {
@@ -103,7 +103,7 @@ export async function cacheStep(
   { store, budget }: { store: Store; budget: number },
   state: Caching | undefined,
   { chunks, work, carried = new Map() }: { chunks: number; work: number; carried?: Cache },
-  make: (index: number, store: Store) => Promise<Iterable<readonly [string, Chunk]>>,
+  make: (index: number, store: Store) => Promise<Iterable<readonly [string, CachedChunk]>>,
 ): Promise<Step<Caching, Cache>> {
   const cache = new Map(state?.cache);
   const first = state?.done ?? 0;

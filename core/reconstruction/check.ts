@@ -4,8 +4,8 @@ import type { Model } from '../graph/model.ts';
 import { checkDifferentiable, nodesBetween } from '../runtime/gradients/network.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import { WINDOW_BYTES } from '../training/window.ts';
-import { piecesOf } from './pieces.ts';
-import type { UnitSize } from './units.ts';
+import type { UnitSize } from './partition.ts';
+import { unitsOf } from './units.ts';
 
 /** A weight is held in ten kernel arrays, in its layer, and in the checkpoints that are read and written. */
 const WEIGHT_BYTES = 88;
@@ -14,8 +14,8 @@ const ACTIVATION_BYTES = 20;
 const MICRO_BATCH_BYTES = 8 << 20;
 
 /** Throws `not_applicable` if a gradient would have to cross an operator that has none. */
-export function checkGradients(model: Model, layers: readonly string[], unit: UnitSize): void {
-  for (const { graph, inputs, target } of piecesOf(model, unit)) {
+export function checkGradients(model: Model, layers: readonly string[], size: UnitSize): void {
+  for (const { graph, inputs, target } of unitsOf(model, size)) {
     const learned = graph.nodes.filter(({ name }) => layers.includes(name)).map((node) => node.inputs[1]);
     checkDifferentiable(graph, nodesBetween(graph, inputs, [target]), learned);
   }
@@ -24,14 +24,14 @@ export function checkGradients(model: Model, layers: readonly string[], unit: Un
 /** The memory that learning the largest unit takes, with `perWeight` variables for each weight. Only units with a `learned` layer count. */
 export function learningBytes(
   model: Model,
-  unit: UnitSize,
+  size: UnitSize,
   perWeight = 1,
   learned?: readonly string[],
 ): number {
-  const pieces = piecesOf(model, unit).filter(({ layers }) =>
+  const units = unitsOf(model, size).filter(({ layers }) =>
     layers.some((name) => learned?.includes(name) ?? true),
   );
-  const bytes = pieces.map(({ graph }) => {
+  const bytes = units.map(({ graph }) => {
     const weights = layersOf(graph).reduce((sum, { weight }) => sum + weight.data.length, 0);
     const values = graph.nodes.reduce((sum, node) => sum + sizeOf(shapeOf(graph, node.outputs[0])), 0);
     return (

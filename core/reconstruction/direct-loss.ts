@@ -9,7 +9,7 @@ import { microBatches } from '../training/batches.ts';
 import { SlidingWindow } from '../training/window.ts';
 import {
   type Cache,
-  type Chunk,
+  type CachedChunk,
   type Chunking,
   cachedBytes,
   chunksOf,
@@ -17,8 +17,8 @@ import {
   unpackRow,
 } from './cache.ts';
 import type { Learning, ReconstructionLoss } from './objective.ts';
-import type { Piece } from './pieces.ts';
 import { roundedNetwork } from './rounded-network.ts';
+import type { Unit } from './units.ts';
 
 export interface Samples extends Chunking {
   readonly inputs: Cache;
@@ -27,25 +27,25 @@ export interface Samples extends Chunking {
   readonly weights?: Cache;
 }
 
-/** The inputs of a piece that its target depends on. */
-export function inputsOfTarget({ graph, inputs, target }: Piece): string[] {
+/** The inputs of a unit that its target depends on. */
+export function inputsOfTarget({ graph, inputs, target }: Unit): string[] {
   const read = new Set(nodesBetween(graph, inputs, [target]).flatMap((node) => node.inputs));
   return inputs.filter((value) => read.has(value));
 }
 
-/** The mean squared error of a piece's target, on batches that stream from the caches. */
+/** The mean squared error of a unit's target, on batches that stream from the caches. */
 export function directLoss(
   workspace: Workspace,
   store: Store,
-  piece: Piece,
+  unit: Unit,
   { layers, grids }: { layers: readonly string[]; grids: ReadonlyMap<string, Grid> },
   samples: Samples,
   { batch, seed, stepRate }: Learning,
 ): ReconstructionLoss {
-  const { target } = piece;
-  const inputs = inputsOfTarget(piece);
+  const { target } = unit;
+  const inputs = inputsOfTarget(unit);
   const wanted = { layers, inputs, outputs: [target], grids, learnsSteps: stepRate > 0 };
-  const { network, ...rest } = roundedNetwork(workspace, piece, wanted);
+  const { network, ...rest } = roundedNetwork(workspace, unit, wanted);
   const output = network.output(target);
   const targets = workspace.vector(output.value.length);
   const weights = samples.weights && workspace.vector(output.value.length);
@@ -55,17 +55,17 @@ export function directLoss(
     ...(weights && samples.weights ? [{ value: target, cache: samples.weights, vector: weights }] : []),
   ];
   const rowBytes = streams.reduce(
-    (sum, { value }) => sum + cachedBytes(sizeOf(shapeOf(piece.graph, value))),
+    (sum, { value }) => sum + cachedBytes(sizeOf(shapeOf(unit.graph, value))),
     0,
   );
-  const load = async (index: number): Promise<{ count: number; chunks: Chunk[] }> => {
+  const load = async (index: number): Promise<{ count: number; chunks: CachedChunk[] }> => {
     const chunks = await Promise.all(
       streams.map(({ value, cache }) => store.load(chunksOf(cache, value)[index])),
     );
     return { count: chunks[0].count, chunks };
   };
   const { chunks: count, chunkRows: rows } = samples;
-  const free = ({ chunks }: { count: number; chunks: Chunk[] }): void => chunks.forEach(freeChunk);
+  const free = ({ chunks }: { count: number; chunks: CachedChunk[] }): void => chunks.forEach(freeChunk);
   const window = new SlidingWindow({ count, rows, bytes: rows * rowBytes, load, free }, batch, seed);
 
   return {

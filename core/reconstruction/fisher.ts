@@ -20,11 +20,11 @@ import {
   packChunk,
   unpackRow,
 } from './cache.ts';
-import { graphToLogits, type Piece } from './pieces.ts';
+import { graphToLogits, type Unit } from './units.ts';
 
 interface Params extends Chunking, Pick<RungJob, 'decision'> {
   readonly model: Ref<Model>;
-  readonly piece: Ref<Piece>;
+  readonly unit: Ref<Unit>;
   readonly inputs: Ref<Cache>;
   readonly floatInputs: boolean;
   /** Holds the float model's logits. */
@@ -32,8 +32,8 @@ interface Params extends Chunking, Pick<RungJob, 'decision'> {
 }
 
 /**
- * The roots of the diagonal Fisher information at a piece's target (BRECQ, Eq. 11): the gradient of
- * the divergence from the float logits, with this piece rounded to nearest and the rest of the model
+ * The roots of the diagonal Fisher information at a unit's target (BRECQ, Eq. 11): the gradient of
+ * the divergence from the float logits, with this unit rounded to nearest and the rest of the model
  * float. The squares of each chunk have a mean of one.
  */
 export const collectFisher: Task<Params, Cache, Caching> = {
@@ -41,10 +41,10 @@ export const collectFisher: Task<Params, Cache, Caching> = {
   async step(params, context, state) {
     const { store } = context;
     const held = await context.cached('networks', async () => {
-      const [model, piece] = await Promise.all([store.load(params.model), store.load(params.piece)]);
+      const [model, unit] = await Promise.all([store.load(params.model), store.load(params.unit)]);
       const [cache, floats] = await Promise.all([store.load(params.inputs), store.load(params.logits)]);
       const { logits } = model.signature;
-      const { target } = piece;
+      const { target } = unit;
       const workspace = new Workspace();
       const graph = graphToLogits(model);
       const inputs = [...cache.keys()];
@@ -54,8 +54,8 @@ export const collectFisher: Task<Params, Cache, Caching> = {
         learn: [target],
       });
       const { capacity } = rest;
-      const quantizers = quantizersFor(workspace, gridsOf(piece, params.floatInputs));
-      const unit = new Network(workspace, withDequantized(graph, piece.weights), {
+      const quantizers = quantizersFor(workspace, gridsOf(unit, params.floatInputs));
+      const quantized = new Network(workspace, withDequantized(graph, unit.weights), {
         inputs,
         outputs: [target],
         quantizers,
@@ -69,25 +69,25 @@ export const collectFisher: Task<Params, Cache, Caching> = {
         logits,
         target,
         rest,
-        unit,
+        quantized,
         all,
         teacher,
         scores: new Scores(model.signature, params.decision),
       };
     });
-    const { cache, floats, logits, target, rest, unit, all, teacher, scores } = held;
+    const { cache, floats, logits, target, rest, quantized, all, teacher, scores } = held;
     const { value, gradient, stride } = rest.input(target);
 
-    const work = params.chunkRows * (rest.work + unit.work);
+    const work = params.chunkRows * (rest.work + quantized.work);
     return cacheStep(context, state, { chunks: params.chunks, work }, async (index, store) => {
       const chunks = await loadChunks(store, cache, [...cache.keys()], index);
       const expected = await store.load(chunksOf(floats, logits)[index]);
       for (let first = 0; first < expected.count; first += rest.capacity) {
         const count = Math.min(rest.capacity, expected.count - first);
         for (let place = 0; place < count; place++) unpackRow(expected, first + place, teacher, place);
-        for (const network of [unit, rest]) feedChunks(network, chunks, first, count);
-        unit.forward(count);
-        value.copy(unit.output(target).value);
+        for (const network of [quantized, rest]) feedChunks(network, chunks, first, count);
+        quantized.forward(count);
+        value.copy(quantized.output(target).value);
         rest.forward(count);
         scores.divergence(rest.output(logits), teacher.values, count, 1);
         rest.backward(count);

@@ -14,7 +14,7 @@ import { sizeOf } from '../tensor/tensor.ts';
 import { gridsOf } from './advance.ts';
 import {
   type Cache,
-  type Chunk,
+  type CachedChunk,
   type Chunking,
   chunksOf,
   feedChunks,
@@ -24,7 +24,7 @@ import {
 } from './cache.ts';
 import { inputsOfTarget } from './direct-loss.ts';
 import type { ReconstructionLoss } from './objective.ts';
-import type { Piece } from './pieces.ts';
+import type { Unit } from './units.ts';
 
 export const WIDEST_GRAM = 1536;
 
@@ -39,7 +39,7 @@ export function gramWidth({ fanIn, channels }: Pick<Layer, 'fanIn' | 'channels'>
   return fanIn + channels + 1;
 }
 
-/** The loss of a piece whose target is its one layer's own output, with no data left to read. */
+/** The loss of a unit whose target is its one layer's own output, with no data left to read. */
 export function gramLoss(workspace: Workspace, layer: Layer, gram: Gram): ReconstructionLoss {
   const { channels, fanIn } = layer;
   const width = gramWidth(layer);
@@ -72,7 +72,7 @@ export function gramLoss(workspace: Workspace, layer: Layer, gram: Gram): Recons
 }
 
 interface Params extends Chunking {
-  readonly piece: Ref<Piece>;
+  readonly unit: Ref<Unit>;
   readonly inputs: Ref<Cache>;
   readonly targets: Ref<Cache>;
   readonly floatInputs: boolean;
@@ -90,19 +90,19 @@ class GramSums {
   readonly sums: Vector;
   /** Per row. */
   readonly positions: number;
-  readonly add: (inputs: ReadonlyMap<string, Chunk>, target: Chunk) => void;
+  readonly add: (inputs: ReadonlyMap<string, CachedChunk>, target: CachedChunk) => void;
 
-  constructor(piece: Piece, floatInputs: boolean, memory?: WebAssembly.Memory) {
+  constructor(unit: Unit, floatInputs: boolean, memory?: WebAssembly.Memory) {
     const workspace = new Workspace(memory);
     const node = required(
-      piece.graph.nodes.find(({ origin }) => origin),
+      unit.graph.nodes.find(({ origin }) => origin),
       'layer',
     );
-    const layer = layerOf(piece.graph, node);
-    const grids = gridsOf(piece, floatInputs);
+    const layer = layerOf(unit.graph, node);
+    const grids = gridsOf(unit, floatInputs);
     grids.delete(layer.output);
-    const network = new Network(workspace, piece.graph, {
-      inputs: inputsOfTarget(piece),
+    const network = new Network(workspace, unit.graph, {
+      inputs: inputsOfTarget(unit),
       outputs: [layer.input, layer.output],
       quantizers: quantizersFor(workspace, grids),
       capacity: 1,
@@ -110,7 +110,7 @@ class GramSums {
     const [x, y] = [network.output(layer.input), network.output(layer.output)];
     const { window, inputs, outputs } = convolutionOf(
       node,
-      shapeOf(piece.graph, layer.input),
+      shapeOf(unit.graph, layer.input),
       layer.weight.shape,
     );
     const { frame, phases } = inputPatches(window, inputs);
@@ -172,10 +172,10 @@ class GramSums {
 export const collectGram: Task<Params, Gram, Summing> = {
   kind: 'reconstruction.gram',
   async step(params, { store, budget, cached, newMemory }, state) {
-    const { piece, inputs, targets, gram } = await cached('sums', async () => {
-      const piece = await store.load(params.piece);
+    const { unit, inputs, targets, gram } = await cached('sums', async () => {
+      const unit = await store.load(params.unit);
       const [inputs, targets] = await Promise.all([store.load(params.inputs), store.load(params.targets)]);
-      return { piece, inputs, targets, gram: new GramSums(piece, params.floatInputs, newMemory()) };
+      return { unit, inputs, targets, gram: new GramSums(unit, params.floatInputs, newMemory()) };
     });
     let { done, positions } = state ?? { done: 0, positions: 0 };
     if (state) gram.sums.values.set(state.sums);
@@ -185,8 +185,8 @@ export const collectGram: Task<Params, Gram, Summing> = {
       done + Math.ceil(budget / (params.chunkRows * gram.positions * gram.sums.length)),
     );
     for (; done < last; done++) {
-      const target = await store.load(chunksOf(targets, piece.target)[done]);
-      const chunks = await loadChunks(store, inputs, inputsOfTarget(piece), done);
+      const target = await store.load(chunksOf(targets, unit.target)[done]);
+      const chunks = await loadChunks(store, inputs, inputsOfTarget(unit), done);
       gram.add(chunks, target);
       for (const chunk of [...chunks.values(), target]) freeChunk(chunk);
       positions += target.count * gram.positions;

@@ -8,10 +8,10 @@ import type { Cache, Chunking } from './cache.ts';
 import { directLoss } from './direct-loss.ts';
 import { type Gram, gramLoss } from './gram.ts';
 import { type Learning, learnableLayers, roundingObjective } from './objective.ts';
-import type { Piece } from './pieces.ts';
+import type { Unit } from './units.ts';
 
 export interface UnitParams extends Chunking {
-  readonly piece: Ref<Piece>;
+  readonly unit: Ref<Unit>;
   readonly layers: readonly string[];
   readonly learning: Learning;
   readonly source:
@@ -24,17 +24,17 @@ export interface UnitParams extends Chunking {
       };
 }
 
-/** Learns one piece's roundings, from its Gram matrix or from the caches. */
+/** Learns one unit's roundings, from its Gram matrix or from the caches. */
 export const learnUnit: Task<UnitParams, UnitResult, TrainerState> = {
   kind: 'reconstruction.learn',
   step: ({ layers, learning, source, chunks, chunkRows, ...params }, context, state) =>
     trainStep(context, state, async () => {
       const { store } = context;
       const workspace = new Workspace(context.newMemory());
-      const piece = await store.load(params.piece);
+      const unit = await store.load(params.unit);
       if ('gram' in source) {
-        const loss = gramLoss(workspace, learnableLayers(piece, layers)[0], await store.load(source.gram));
-        return roundingObjective(workspace, piece, layers, loss, learning);
+        const loss = gramLoss(workspace, learnableLayers(unit, layers)[0], await store.load(source.gram));
+        return roundingObjective(workspace, unit, layers, loss, learning);
       }
       const [inputs, targets] = await Promise.all([store.load(source.inputs), store.load(source.targets)]);
       const samples = {
@@ -47,11 +47,11 @@ export const learnUnit: Task<UnitParams, UnitResult, TrainerState> = {
       const loss = directLoss(
         workspace,
         store,
-        piece,
-        { layers, grids: gridsOf(piece, source.floatInputs) },
+        unit,
+        { layers, grids: gridsOf(unit, source.floatInputs) },
         samples,
         learning,
       );
-      return roundingObjective(workspace, piece, layers, loss, learning);
+      return roundingObjective(workspace, unit, layers, loss, learning);
     }),
 };

@@ -7,8 +7,8 @@ import type { Objective } from '../runtime/gradients/trainer.ts';
 import type { Workspace } from '../runtime/gradients/workspace.ts';
 import { Random } from '../tensor/random.ts';
 import type { Draw } from '../training/window.ts';
-import type { Piece } from './pieces.ts';
 import { RoundedLayer, type RoundingForm, type Seen } from './rounded-layer.ts';
+import type { Unit } from './units.ts';
 
 /** How roundings are learned. Plain JSON. */
 export interface Learning {
@@ -44,24 +44,24 @@ const PROBE_BATCHES = 4;
 /** Softening, packing and updating one weight. */
 const WEIGHT_WORK = { rectified: 150, softmax: 150, wide: 6000 };
 
-/** The layers of a piece that are to be learned and have integer weights. */
-export function learnableLayers(piece: Pick<Piece, 'graph' | 'weights'>, names: readonly string[]): Layer[] {
-  return layersOf(piece.graph).filter(
-    ({ name }) => names.includes(name) && piece.weights.get(name)?.kind === 'integer',
+/** The layers of a unit that are to be learned and have integer weights. */
+export function learnableLayers(unit: Pick<Unit, 'graph' | 'weights'>, names: readonly string[]): Layer[] {
+  return layersOf(unit.graph).filter(
+    ({ name }) => names.includes(name) && unit.weights.get(name)?.kind === 'integer',
   );
 }
 
-/** Learns the roundings of a piece. Where that does not beat the piece as it came, nothing changes. */
+/** Learns the roundings of a unit. Where that does not beat the unit as it came, nothing changes. */
 export function roundingObjective(
   workspace: Workspace,
-  piece: Pick<Piece, 'graph' | 'weights' | 'activations'>,
+  unit: Pick<Unit, 'graph' | 'weights' | 'activations'>,
   names: readonly string[],
   loss: ReconstructionLoss,
   learning: Learning,
 ): Objective<UnitResult> {
   const { iterations, seed, form, dropping } = learning;
-  const layers = learnableLayers(piece, names).flatMap((layer) => {
-    const nearest = piece.weights.get(layer.name);
+  const layers = learnableLayers(unit, names).flatMap((layer) => {
+    const nearest = unit.weights.get(layer.name);
     return nearest?.kind === 'integer'
       ? [new RoundedLayer(workspace, layer, nearest, form, loss.seen(layer))]
       : [];
@@ -149,7 +149,7 @@ export function roundingObjective(
         layers: won,
         activations: new Map(
           grids.flatMap(([value, quantizer]) => {
-            const grid = piece.activations.get(value);
+            const grid = unit.activations.get(value);
             return grid ? [[value, learnedGrid(grid, quantizer)]] : [];
           }),
         ),

@@ -10,8 +10,8 @@ import { collectFisher } from './fisher.ts';
 import { gramWidth, WIDEST_GRAM } from './gram.ts';
 import { learnUnit, type UnitParams } from './learn-unit.ts';
 import { type Learning, learnableLayers } from './objective.ts';
-import { layerWork, type Piece, piecesOf } from './pieces.ts';
-import type { UnitSize } from './units.ts';
+import type { UnitSize } from './partition.ts';
+import { layerWork, type Unit, unitsOf } from './units.ts';
 import { WALK_TASKS, Walk } from './walk.ts';
 
 /** Reconstruction, unit by unit, of a model that is already rounded to nearest. */
@@ -35,10 +35,10 @@ export interface Reconstruction extends Pick<RungJob, 'decision'> {
 const GRAM_WORK = 5e7;
 
 /** The Gram form is exact when the target is linear in the weights and all its elements count alike. */
-function suitsGram(piece: Piece, [layer]: readonly Layer[], { fisher, learning }: Reconstruction): boolean {
+function suitsGram(unit: Unit, [layer]: readonly Layer[], { fisher, learning }: Reconstruction): boolean {
   const linear =
-    piece.layers.length === 1 && piece.target === layer.output && !piece.activations.has(layer.output);
-  const affordable = Math.max(GRAM_WORK, 2 * learning.batch * layerWork(piece, layer));
+    unit.layers.length === 1 && unit.target === layer.output && !unit.activations.has(layer.output);
+  const affordable = Math.max(GRAM_WORK, 2 * learning.batch * layerWork(unit, layer));
   const fits = gramWidth(layer) <= WIDEST_GRAM && layer.channels * gramWidth(layer) ** 2 <= affordable;
   return linear && !fisher && layer.groups === 1 && fits;
 }
@@ -50,14 +50,14 @@ async function planUnit(
   settings: Reconstruction,
 ): Promise<Ref<UnitResult>[]> {
   const rest = walk.stops.slice(index);
-  const [{ piece, params, name, rowWork, targets }] = rest;
+  const [{ unit, params, name, rowWork, targets }] = rest;
   const { model, learning, decision, parallel: floatInputs } = settings;
-  const layers = learnableLayers(piece, settings.layers);
+  const layers = learnableLayers(unit, settings.layers);
   if (layers.length === 0) return [];
   const inputs = floatInputs ? rest[0].floatInputs : walk.cache;
   let source: UnitParams['source'] = { inputs, targets, floatInputs };
   let work = (layers.length > 1 ? 3 : 2) * learning.batch * rowWork;
-  if (suitsGram(piece, layers, settings)) {
+  if (suitsGram(unit, layers, settings)) {
     source = { gram: await walk.gram(rest[0], layers[0], floatInputs) };
     work = layers[0].channels * gramWidth(layers[0]) ** 2;
   } else if (settings.fisher) {
@@ -83,14 +83,14 @@ async function planUnit(
 export const reconstruct: Task<Reconstruction, Model> = {
   kind: 'reconstruction',
   async step(settings, { store }) {
-    const { learning, parallel, unit, section } = settings;
+    const { learning, parallel, unit: size, section } = settings;
     const model = await store.load(settings.model);
-    const pieces = piecesOf(model, unit).map((piece) =>
-      settings.linear ? { ...piece, target: layersOf(piece.graph)[0].output } : piece,
+    const units = unitsOf(model, size).map((unit) =>
+      settings.linear ? { ...unit, target: layersOf(unit.graph)[0].output } : unit,
     );
-    if (pieces.length === 0) return { result: model };
+    if (units.length === 0) return { result: model };
     const plan = new Plan();
-    const walk = await Walk.through(plan, store, model, pieces, settings);
+    const walk = await Walk.through(plan, store, model, units, settings);
     const results: Ref<UnitResult>[] = [];
     for (const [index, stop] of walk.stops.entries()) {
       const learned = await planUnit(plan, walk, index, settings);
@@ -99,7 +99,13 @@ export const reconstruct: Task<Reconstruction, Model> = {
     }
 
     const { iterations, batch } = learning;
-    const summary = { unit, order: parallel ? 'parallel' : 'sequential', rows: walk.rows, iterations, batch };
+    const summary = {
+      unit: size,
+      order: parallel ? 'parallel' : 'sequential',
+      rows: walk.rows,
+      iterations,
+      batch,
+    };
     const params = { model: settings.model, results, section, summary };
     return { subtasks: plan.finish(plan.add(mergeResults, params, { label: 'Join units', work: 0 })) };
   },

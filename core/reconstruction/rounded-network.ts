@@ -6,7 +6,7 @@ import { quantizerFor } from '../runtime/gradients/quantizers.ts';
 import type { Workspace } from '../runtime/gradients/workspace.ts';
 import { withDequantized } from '../training/simulated.ts';
 import { learnableLayers, type ReconstructionLoss } from './objective.ts';
-import type { Piece } from './pieces.ts';
+import type { Unit } from './units.ts';
 
 interface Wanted {
   readonly layers: readonly string[];
@@ -20,12 +20,12 @@ interface Wanted {
 /** A network that gives the gradients which a `ReconstructionLoss` owes. */
 export function roundedNetwork(
   workspace: Workspace,
-  piece: Pick<Piece, 'graph' | 'weights'>,
+  unit: Pick<Unit, 'graph' | 'weights'>,
   { layers, inputs, outputs, grids, learnsSteps }: Wanted,
 ): { network: Network } & Pick<ReconstructionLoss, 'quantizers' | 'seen'> {
   const constantsOf = ({ name }: Layer): readonly string[] =>
     required(
-      piece.graph.nodes.find((node) => node.name === name),
+      unit.graph.nodes.find((node) => node.name === name),
       `layer ${name}`,
     ).inputs.slice(1);
   const quantizers = new Map(
@@ -34,8 +34,8 @@ export function roundedNetwork(
       quantizerFor(workspace, grid, learnsSteps && !inputs.includes(value)),
     ]),
   );
-  const learn = learnableLayers(piece, layers).flatMap(constantsOf);
-  const network = new Network(workspace, withDequantized(piece.graph, piece.weights), {
+  const learn = learnableLayers(unit, layers).flatMap(constantsOf);
+  const network = new Network(workspace, withDequantized(unit.graph, unit.weights), {
     inputs,
     outputs,
     learn,

@@ -12,7 +12,7 @@ import { sizeOf } from '../tensor/tensor.ts';
 import { advanceCache, cacheInputs } from './advance.ts';
 import { type Cache, type Chunking, cachedBytes } from './cache.ts';
 import { collectGram, type Gram, gramWidth } from './gram.ts';
-import { layerWork, type Piece } from './pieces.ts';
+import { layerWork, type Unit } from './units.ts';
 
 /** Floats of the widest value in one chunk. */
 const CHUNK_FLOATS = 2 ** 19;
@@ -21,9 +21,9 @@ const CACHE_BYTES = 1 << 30;
 
 export const WALK_TASKS: readonly AnyTask[] = [cacheInputs, advanceCache, collectGram];
 
-function chunkingFor(pieces: readonly Piece[], data: Dataset, rows: number): Chunking {
+function chunkingFor(units: readonly Unit[], data: Dataset, rows: number): Chunking {
   const sizes = new Map([['', data.width]]);
-  for (const { graph, inputs, target } of pieces) {
+  for (const { graph, inputs, target } of units) {
     for (const value of [...inputs, target]) sizes.set(value, sizeOf(shapeOf(graph, value)));
   }
   const rowBytes = [...sizes.values()].reduce((sum, size) => sum + 2 * cachedBytes(size), 0);
@@ -32,23 +32,23 @@ function chunkingFor(pieces: readonly Piece[], data: Dataset, rows: number): Chu
   return { chunks: Math.ceil(used / chunkRows), chunkRows };
 }
 
-/** A piece on a walk. */
+/** A unit on a walk. */
 export interface Stop {
-  readonly piece: Piece;
-  readonly params: Chunking & { readonly piece: Ref<Piece> };
+  readonly unit: Unit;
+  readonly params: Chunking & { readonly unit: Ref<Unit> };
   readonly name: string;
   /** Multiply-adds for one row. */
   readonly rowWork: number;
-  /** The float model's values before the piece, and after it. */
+  /** The float model's values before the unit, and after it. */
   readonly floatInputs: Ref<Cache>;
   readonly targets: Ref<Cache>;
 }
 
-/** Plans the passage of calibration rows through a model, piece by piece: in float, and as quantized so far. */
+/** Plans the passage of calibration rows through a model, unit by unit: in float, and as quantized so far. */
 export class Walk {
   readonly rows: number;
   readonly stops: Stop[] = [];
-  /** What the pieces passed so far have made of the rows. */
+  /** What the units passed so far have made of the rows. */
   cache: Ref<Cache>;
   readonly #plan: Plan;
   readonly #store: Store;
@@ -64,34 +64,34 @@ export class Walk {
     plan: Plan,
     store: Store,
     { signature }: Model,
-    pieces: readonly Piece[],
+    units: readonly Unit[],
     { data, rows: wanted }: { readonly data: Dataset; readonly rows: number },
   ): Promise<Walk> {
-    const chunking = chunkingFor(pieces, data, wanted);
+    const chunking = chunkingFor(units, data, wanted);
     const rows = Math.min(data.count, chunking.chunks * chunking.chunkRows);
-    const inputs = pieces[0].graph.inputs.map(({ name }, i) => ({
+    const inputs = units[0].graph.inputs.map(({ name }, i) => ({
       name,
       size: sizeOf(signature.inputs[i].rowShape),
     }));
     const reading = { label: 'Read rows', work: rows * data.width };
     const walk = new Walk(plan, store, rows, plan.add(cacheInputs, { ...chunking, data, inputs }, reading));
-    for (const piece of pieces) {
-      const name = [...new Set([piece.layers[0], piece.layers.at(-1)])].join(' to ');
-      const rowWork = layersOf(piece.graph).reduce((sum, layer) => sum + layerWork(piece, layer), 0);
-      const params = { ...chunking, piece: await store.save(piece) };
+    for (const unit of units) {
+      const name = [...new Set([unit.layers[0], unit.layers.at(-1)])].join(' to ');
+      const rowWork = layersOf(unit.graph).reduce((sum, layer) => sum + layerWork(unit, layer), 0);
+      const params = { ...chunking, unit: await store.save(unit) };
       const floatInputs = walk.stops.at(-1)?.targets ?? walk.cache;
       const cost = { label: `Run ${name} in float`, work: rows * rowWork };
       const targets = plan.add(advanceCache, { ...params, cache: floatInputs }, cost);
-      walk.stops.push({ piece, params, name, rowWork, floatInputs, targets });
+      walk.stops.push({ unit, params, name, rowWork, floatInputs, targets });
     }
     return walk;
   }
 
   /** Of one layer at the next stop: its inputs, quantized unless `floatInputs`, against its float outputs. */
   async gram(stop: Stop, layer: Layer, floatInputs = false): Promise<Ref<Gram>> {
-    const { piece: whole, params, targets } = stop;
+    const { unit: whole, params, targets } = stop;
     const graph = keepOnly(whole.graph, [layer.output]);
-    const piece = await this.#store.save<Piece>({
+    const unit = await this.#store.save<Unit>({
       ...whole,
       graph,
       target: layer.output,
@@ -100,7 +100,7 @@ export class Walk {
     const positions = sizeOf(shapeOf(graph, layer.output)) / layer.channels;
     return this.#plan.add(
       collectGram,
-      { ...params, piece, inputs: floatInputs ? stop.floatInputs : this.cache, targets, floatInputs },
+      { ...params, unit, inputs: floatInputs ? stop.floatInputs : this.cache, targets, floatInputs },
       { label: `Sum the inputs of ${layer.name}`, work: this.rows * positions * gramWidth(layer) ** 2 },
     );
   }

@@ -12,14 +12,14 @@ export interface Slot {
   address: number;
 }
 
-export type Step = (rows: number) => void;
+export type ProgramStep = (rows: number) => void;
 
 export interface StepDraft {
   readonly uses: readonly Slot[];
   /** Work per row, for the cost model; absent when it is charged apart. */
   readonly cost?: number;
   /** Called once addresses are final. It must allocate nothing in the arena. */
-  bind(): Step;
+  bind(): ProgramStep;
 }
 
 /** Collects a program's steps, then plans all their slots into one region that dead values give back. */
@@ -82,7 +82,7 @@ export class Assembler {
   }
 
   /** The drafts are then dropped, with the weights that they hold. */
-  link(): Step[] {
+  link(): ProgramStep[] {
     const lastUse = new Map<Slot, number>();
     for (const [index, { uses }] of this.#drafts.entries()) for (const slot of uses) lastUse.set(slot, index);
     for (const slot of this.#pinned) lastUse.set(slot, Number.POSITIVE_INFINITY);

@@ -8,7 +8,7 @@ import { roundToGrid } from '../grids/round.ts';
 import { sizeOf } from '../tensor/tensor.ts';
 import type { Assembler } from './assembler.ts';
 import { COST } from './cost.ts';
-import { emitMeasure, emitQuantizeAndMeasure, type Gauge, type Measured } from './gauges.ts';
+import { emitMeasure, emitQuantizeAndMeasure, type Gauge, type GaugedValue } from './gauges.ts';
 import { arranged, placesOf } from './layout.ts';
 import { type Form, type Limits, UNLIMITED, Values } from './values.ts';
 
@@ -22,7 +22,7 @@ export interface Observed {
 }
 
 /** Where a watched value is left. */
-export interface Probe extends Form, Partial<Measured> {}
+export interface Probe extends Form, Partial<GaugedValue> {}
 
 /** What a kernel's last stage can take on for the nodes after it. */
 export interface Ending {

@@ -1,7 +1,7 @@
 import { QUANTIZER } from '#kernels/inference';
 import { BLOCK } from '../../wasm/product.ts';
 import type { IntegerGrid } from '../grids/grid.ts';
-import type { Assembler, Slot, Step } from './assembler.ts';
+import type { Assembler, ProgramStep, Slot } from './assembler.ts';
 import { COST } from './cost.ts';
 import { requantizer } from './values.ts';
 
@@ -12,13 +12,13 @@ export interface Gauge {
 }
 
 /** Where a measured value's centre is, and four floats of sums for each row. */
-export interface Measured {
+export interface GaugedValue {
   readonly centre: number;
   readonly sums: Slot;
 }
 
 /** Takes the certificate's sums of a value that stays float. `gauge` is in the value's layout. */
-export function emitMeasure(assembler: Assembler, floats: Slot, gauge: Gauge): Measured {
+export function emitMeasure(assembler: Assembler, floats: Slot, gauge: Gauge): GaugedValue {
   const width = gauge.centre.length;
   const [centre, weights] = [gauge.centre, gauge.weights].map((table) => assembler.arena.upload(table));
   const sums = assembler.pin(assembler.slot(16));
@@ -42,7 +42,7 @@ function idleSums({ centre, weights }: Gauge): Float32Array {
   return Float32Array.from(sums);
 }
 
-function quantizingStep({ arena, meter }: Assembler, quantizer: number): Step {
+function quantizingStep({ arena, meter }: Assembler, quantizer: number): ProgramStep {
   const { quantizeAndMeasure } = arena.kernels;
   return (rows) => {
     meter[0] += COST.measuredBlock * quantizeAndMeasure(quantizer, rows);
@@ -55,7 +55,7 @@ export function emitQuantizeAndMeasure(
   floats: Slot,
   gauge: Gauge,
   grid: IntegerGrid,
-): Measured & { readonly codes: Slot } {
+): GaugedValue & { readonly codes: Slot } {
   const { arena } = assembler;
   const width = gauge.centre.length;
   const blockCount = Math.ceil(width / BLOCK);

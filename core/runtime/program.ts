@@ -7,7 +7,7 @@ import { staticGraphOf } from '../graph/prepare.ts';
 import type { StaticGraph } from '../graph/specialize.ts';
 import { keepOnly } from '../graph/wiring.ts';
 import { type NumericArray, sizeOf, storageOf } from '../tensor/tensor.ts';
-import { Assembler, type Step } from './assembler.ts';
+import { Assembler, type ProgramStep } from './assembler.ts';
 import { Compiler, type Observed, type Probe } from './compiler.ts';
 import { COST } from './cost.ts';
 import type { Layout } from './layout.ts';
@@ -47,7 +47,7 @@ const LOWERINGS = [
 export interface Tap {
   readonly layout: Layout;
   /** `address` is that of the batch's first row. It must allocate nothing in the arena. */
-  bind(address: number): Step;
+  bind(address: number): ProgramStep;
 }
 
 export interface CompileOptions extends Observed {
@@ -72,7 +72,7 @@ export class Program {
   readonly #width: number;
   readonly #loneCost: number;
   readonly #meter: Float64Array;
-  readonly #steps: Step[];
+  readonly #steps: ProgramStep[];
   readonly #inputs: { readonly view: NumericArray; readonly size: number }[];
   readonly #kept: Map<string, Float32Array>;
   #rows = 0;

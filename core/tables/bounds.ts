@@ -1,5 +1,5 @@
 import { SurequantError } from '../errors.ts';
-import type { Step } from './front.ts';
+import type { FrontStep } from './front.ts';
 import { OTHER_CATEGORY, type Table } from './table.ts';
 
 type Interval = readonly [lower: number, upper: number];
@@ -21,7 +21,7 @@ function hull(values: readonly number[]): Interval {
 }
 
 /** Rounding keeps order, so running an operation on its operands' ends gives those of its result. */
-function boundStep(step: Step, [a, b, c]: readonly Interval[]): Interval {
+function boundStep(step: FrontStep, [a, b, c]: readonly Interval[]): Interval {
   const corners = (apply: (x: number, y: number) => number): Interval =>
     hull(a.flatMap((x) => b.map((y) => apply(x, y))));
   switch (step.op) {

@@ -5,7 +5,7 @@ import { SurequantError } from '../errors.ts';
  * first slots, and each step the next. Arithmetic is in doubles, and `float32` rounds, which
  * together give float32 arithmetic bit for bit. Truth is 0 or 1.
  */
-export type Step = { readonly of: readonly number[] } & (
+export type FrontStep = { readonly of: readonly number[] } & (
   | { readonly op: 'add' | 'subtract' | 'multiply' | 'divide' | 'min' | 'max' | 'less' | 'equal' }
   | { readonly op: 'float32' | 'isNaN' | 'select' }
   /** NaN when it has no value, which JSON could not hold. */
@@ -20,7 +20,7 @@ export type Step = { readonly of: readonly number[] } & (
 
 /** The start of a pipeline, which runs exactly and is never quantized: imputers, scalers and encoders. */
 export interface Front {
-  readonly steps: readonly Step[];
+  readonly steps: readonly FrontStep[];
   /** The slot of each feature. */
   readonly features: readonly number[];
   /** Slots that are 0 when an encoder meets a category that it fails on. */
@@ -28,12 +28,15 @@ export interface Front {
 }
 
 /** Returns a function that gives every slot for one row. Each call reuses the same array. */
-export function slotFiller(steps: readonly Step[], width: number): (row: ArrayLike<number>) => Float64Array {
+export function slotFiller(
+  steps: readonly FrontStep[],
+  width: number,
+): (row: ArrayLike<number>) => Float64Array {
   const slots = new Float64Array(width + steps.length);
   const tables = steps.map((step) =>
     step.op === 'lookup' ? new Map(step.keys.map((key, i) => [key, step.values[i]])) : undefined,
   );
-  const resultOf = (step: Step, index: number): number => {
+  const resultOf = (step: FrontStep, index: number): number => {
     if (step.op === 'constant') return step.value ?? Number.NaN;
     const a = slots[step.of[0]];
     const b = step.of.length > 1 ? slots[step.of[1]] : 0;

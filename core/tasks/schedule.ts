@@ -12,7 +12,7 @@ export interface TaskRecord extends TaskSpec {
 }
 
 /** What one step came to: plain JSON, with keys in place of values. */
-export type Outcome =
+export type StepOutcome =
   | { readonly result: string }
   | { readonly checkpoint: string; readonly progress: Progress }
   | { readonly subtasks: readonly TaskSpec[] };
@@ -74,7 +74,7 @@ export class Schedule {
   }
 
   /** Notes a step's outcome and returns the records that changed. A repeated outcome changes none. */
-  record(id: string, outcome: Outcome): TaskRecord[] {
+  record(id: string, outcome: StepOutcome): TaskRecord[] {
     const record = required(this.#records.get(id), `task ${id}`);
     if (record.result || record.delegate) return [];
     const changed: TaskRecord[] = [];

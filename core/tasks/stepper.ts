@@ -1,7 +1,7 @@
 import { Arena } from '../../wasm/arena.ts';
 import { required } from '../errors.ts';
 import type { Store } from '../store/store.ts';
-import type { Outcome } from './schedule.ts';
+import type { StepOutcome } from './schedule.ts';
 import { type AnyTask, STEP_WORK, type TaskContext, type TaskSpec } from './task.ts';
 
 export interface StepStorage {
@@ -37,7 +37,7 @@ export class Stepper {
   }
 
   /** Idempotent: the same task and checkpoint give the same outcome. */
-  async step(task: TaskSpec, storage: StepStorage): Promise<Outcome> {
+  async step(task: TaskSpec, storage: StepStorage): Promise<StepOutcome> {
     this.#stepsUnderWay++;
     try {
       return await this.#step(task, storage);
@@ -69,7 +69,7 @@ export class Stepper {
   async #step(
     { kind, params }: TaskSpec,
     { checkpoints, checkpoint, ...storage }: StepStorage,
-  ): Promise<Outcome> {
+  ): Promise<StepOutcome> {
     const { store, freeLoaded } = storage.store.scoped();
     const owner = JSON.stringify([kind, params]);
     if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map(), hasMemory: false };

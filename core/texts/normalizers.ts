@@ -1,6 +1,6 @@
 import { characterMapOf } from './character-map.ts';
 import { byteLevel, patternOf } from './pre-tokenizers.ts';
-import { type Stage, stageOf } from './settings.ts';
+import { stageOf, type TokenizerStage } from './settings.ts';
 
 /** As the Rust tokenizers do it; the library's stages only come near that beyond ASCII. */
 export type Normalizer = (text: string) => string;
@@ -25,7 +25,7 @@ export function withoutTrailingSpace(text: string): string {
   return text.slice(0, end);
 }
 
-function bert(stage: Stage): Normalizer {
+function bert(stage: TokenizerStage): Normalizer {
   const stripsAccents = stage.strip_accents ?? stage.lowercase;
   return (given) => {
     let text = given;
@@ -45,10 +45,10 @@ function nmt(text: string): string {
     .replace(/(?![\0\x80-\x8e\x90-\x9e])\p{Cc}/gu, '');
 }
 
-export function normalizerOf(stage: Stage | null | undefined): Normalizer {
+export function normalizerOf(stage: TokenizerStage | null | undefined): Normalizer {
   if (!stage) return (text) => text;
   const unicode =
-    ({ type }: Stage): Normalizer =>
+    ({ type }: TokenizerStage): Normalizer =>
     (text) =>
       text.normalize(type);
   return stageOf<Normalizer>(
@@ -75,7 +75,7 @@ export function normalizerOf(stage: Stage | null | undefined): Normalizer {
         return (text) => text.replace(found, () => String(content));
       },
       Sequence({ normalizers }) {
-        const stages = (normalizers as Stage[]).map(normalizerOf);
+        const stages = (normalizers as TokenizerStage[]).map(normalizerOf);
         return (text) => stages.reduce((before, each) => each(before), text);
       },
       Strip:

@@ -1,7 +1,7 @@
 /// <reference path="./library.d.ts" />
 import { ByteLevelPreTokenizer, SplitPreTokenizer } from '@huggingface/tokenizers';
 import { required } from '../errors.ts';
-import { type Stage, stageOf, unsupported } from './settings.ts';
+import { stageOf, type TokenizerStage, unsupported } from './settings.ts';
 
 /**
  * Cuts a text into the words that the vocabulary sees, none of them empty. `atStart` is true for the
@@ -56,7 +56,12 @@ function splitting(delimiter: RegExp, behavior: unknown, invert = false): PreTok
   };
 }
 
-function metaspace({ replacement, prepend_scheme, add_prefix_space, split = true }: Stage): PreTokenizer {
+function metaspace({
+  replacement,
+  prepend_scheme,
+  add_prefix_space,
+  split = true,
+}: TokenizerStage): PreTokenizer {
   const mark = String(replacement);
   const scheme = add_prefix_space === false ? 'never' : (prepend_scheme ?? 'always');
   const cut = splitting(patternOf({ String: mark }), 'MergedWithNext');
@@ -68,7 +73,7 @@ function metaspace({ replacement, prepend_scheme, add_prefix_space, split = true
   };
 }
 
-export function byteLevel(stage: Stage): PreTokenizer {
+export function byteLevel(stage: TokenizerStage): PreTokenizer {
   const bytes = new ByteLevelPreTokenizer(stage);
   bytes.pattern = new RegExp(
     bytes.pattern.source.replaceAll('\\s', SPACE).replaceAll('\\S', '\\P{White_Space}'),
@@ -77,8 +82,8 @@ export function byteLevel(stage: Stage): PreTokenizer {
   return (text) => bytes.pre_tokenize_text(text);
 }
 
-function sequence({ pretokenizers }: Stage): PreTokenizer {
-  const stages = (pretokenizers as Stage[]).map(preTokenizerOf);
+function sequence({ pretokenizers }: TokenizerStage): PreTokenizer {
+  const stages = (pretokenizers as TokenizerStage[]).map(preTokenizerOf);
   return (text, atStart) => {
     let [words, leads] = [[text], atStart];
     for (const stage of stages) {
@@ -91,7 +96,7 @@ function sequence({ pretokenizers }: Stage): PreTokenizer {
   };
 }
 
-export function preTokenizerOf(stage: Stage | null | undefined): PreTokenizer {
+export function preTokenizerOf(stage: TokenizerStage | null | undefined): PreTokenizer {
   if (!stage) return (text) => [text];
   return stageOf<PreTokenizer>(
     'pre-tokenizer',

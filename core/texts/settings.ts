@@ -1,7 +1,7 @@
 import { SurequantError } from '../errors.ts';
 
 /** One stage of a `tokenizer.json`, as it was written. Its reader checks the fields that it takes. */
-export interface Stage {
+export interface TokenizerStage {
   readonly type?: string;
   readonly [field: string]: unknown;
 }
@@ -23,8 +23,8 @@ export function unsupported(what: string): SurequantError {
 /** Builds a stage by its type. A type that is not in `makers` is refused, never passed over. */
 export function stageOf<Made>(
   kind: string,
-  makers: Record<string, (stage: Stage) => Made>,
-  stage: Stage,
+  makers: Record<string, (stage: TokenizerStage) => Made>,
+  stage: TokenizerStage,
 ): Made {
   const type = String(stage.type);
   if (!Object.hasOwn(makers, type)) throw unsupported(`the ${kind} ${JSON.stringify(type.slice(0, 40))}`);

@@ -2,7 +2,7 @@ import { SurequantError } from '../errors.ts';
 import { type AddedToken, splitterFor } from './added-tokens.ts';
 import { normalizerOf } from './normalizers.ts';
 import { preTokenizerOf } from './pre-tokenizers.ts';
-import { invalidTokenizer, type Stage, stageOf } from './settings.ts';
+import { invalidTokenizer, stageOf, type TokenizerStage } from './settings.ts';
 import { vocabularyOf } from './vocabulary.ts';
 
 /** A text's tokens, with the special ones around it, and never padded. */
@@ -26,11 +26,11 @@ export interface Tokenizer {
 }
 
 interface TokenizerFile {
-  readonly model: Stage;
+  readonly model: TokenizerStage;
   readonly added_tokens?: readonly AddedToken[];
-  readonly normalizer?: Stage | null;
-  readonly pre_tokenizer?: Stage | null;
-  readonly post_processor?: Stage | null;
+  readonly normalizer?: TokenizerStage | null;
+  readonly pre_tokenizer?: TokenizerStage | null;
+  readonly post_processor?: TokenizerStage | null;
   readonly truncation?: { max_length: number; direction?: string } | null;
   readonly padding?: { pad_id: number; direction?: string; strategy?: { Fixed?: number } } | null;
 }
@@ -48,9 +48,12 @@ const PAD_TOKENS = ['[PAD]', '<pad>', '<PAD>', '<|pad|>'];
 /** Measured in V8, with the merges of BPE and the trie of Unigram. */
 const BYTES_PER_TOKEN = { plain: 120, merged: 400, scored: 800 };
 
-function templateOf(stage: Stage | null | undefined, inner: Template = [{ id: TEXT, type: 0 }]): Template {
+function templateOf(
+  stage: TokenizerStage | null | undefined,
+  inner: Template = [{ id: TEXT, type: 0 }],
+): Template {
   if (!stage) return inner;
-  const enclosed = ({ cls, sep }: Stage): Template => {
+  const enclosed = ({ cls, sep }: TokenizerStage): Template => {
     const [first, last] = [cls, sep].map((token) => ({ id: (token as [string, number])[1], type: 0 }));
     return [first, ...inner, last];
   };
@@ -62,7 +65,7 @@ function templateOf(stage: Stage | null | undefined, inner: Template = [{ id: TE
       ByteLevel: () => inner,
       RobertaProcessing: enclosed,
       Sequence: ({ processors }) =>
-        (processors as Stage[]).reduce((made, each) => templateOf(each, made), inner),
+        (processors as TokenizerStage[]).reduce((made, each) => templateOf(each, made), inner),
       TemplateProcessing: ({ single, special_tokens }) =>
         (single as Piece[]).flatMap(({ SpecialToken: special, Sequence: text }) => {
           if (!special) return inner.map(({ id }) => ({ id, type: text?.type_id ?? 0 }));

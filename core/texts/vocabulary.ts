@@ -1,6 +1,6 @@
 /// <reference path="./library.d.ts" />
 import { BPE, type Model, Unigram, WordPiece } from '@huggingface/tokenizers';
-import { invalidTokenizer, type Stage, stageOf, unsupported } from './settings.ts';
+import { invalidTokenizer, stageOf, type TokenizerStage, unsupported } from './settings.ts';
 
 /** The `model` of a `tokenizer.json`. */
 export interface Vocabulary {
@@ -25,7 +25,7 @@ function fromLibrary(
   };
 }
 
-function bpe(stage: Stage): Vocabulary {
+function bpe(stage: TokenizerStage): Vocabulary {
   if (stage.dropout) throw unsupported('BPE dropout, whose tokens are random');
   if (stage.continuing_subword_prefix) throw unsupported('BPE with a "continuing_subword_prefix"');
   const model = new BPE(stage);
@@ -38,7 +38,7 @@ function bpe(stage: Stage): Vocabulary {
   return { ...vocabulary, split: (word) => vocabulary.split(known(word)) };
 }
 
-function unigram(stage: Stage): Vocabulary {
+function unigram(stage: TokenizerStage): Vocabulary {
   const model = new Unigram(stage, '');
   return fromLibrary(model, (token) => {
     if (!stage.byte_fallback) return undefined;
@@ -49,7 +49,7 @@ function unigram(stage: Stage): Vocabulary {
   });
 }
 
-function wordLevel({ vocab, unk_token }: Stage): Vocabulary {
+function wordLevel({ vocab, unk_token }: TokenizerStage): Vocabulary {
   const ids = new Map(Object.entries(vocab as Record<string, number>));
   return {
     ids,
@@ -61,18 +61,18 @@ function wordLevel({ vocab, unk_token }: Stage): Vocabulary {
 }
 
 /** Older files leave the type out. */
-function typeOf({ type, vocab, merges, continuing_subword_prefix }: Stage): string {
+function typeOf({ type, vocab, merges, continuing_subword_prefix }: TokenizerStage): string {
   if (type !== undefined) return type;
   if (Array.isArray(vocab)) return 'Unigram';
   return merges ? 'BPE' : continuing_subword_prefix === undefined ? 'WordLevel' : 'WordPiece';
 }
 
-export function vocabularyOf(stage: Stage): Vocabulary {
+export function vocabularyOf(stage: TokenizerStage): Vocabulary {
   const makers = {
     BPE: bpe,
     Unigram: unigram,
     WordLevel: wordLevel,
-    WordPiece: (own: Stage) => fromLibrary(new WordPiece(own)),
+    WordPiece: (own: TokenizerStage) => fromLibrary(new WordPiece(own)),
   };
   const vocabulary = stageOf('model', makers, { ...stage, type: typeOf(stage) });
   if (vocabulary.ids.size === 0) throw invalidTokenizer('has no vocabulary', 'train it before saving it');

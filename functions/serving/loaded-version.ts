@@ -24,7 +24,7 @@ const LOADING_FACTOR = 2.5;
 /** Compiling a larger program takes long enough to give the thread away first. */
 const QUICK_PROGRAM_BYTES = MIB;
 
-/** Which tiers a request can reach. */
+/** Which rungs a request can reach. */
 export function reachOf({ precision, ensemble }: ClassifyOptions): string {
   return precision === undefined ? (ensemble ? 'ensemble' : 'ladder') : `rung ${precision}`;
 }
@@ -42,7 +42,7 @@ export class LoadedVersion {
   /** For downloads and previews, which are not kept. */
   readonly store: Store;
   readonly lease: Lease;
-  readonly #tiers: PrefetchingStore;
+  readonly #fetcher: PrefetchingStore;
   readonly #blobs?: ServedBlobs;
   readonly #loaded = new Set<string>();
   #loading: Promise<unknown> = Promise.resolve();
@@ -56,9 +56,13 @@ export class LoadedVersion {
     const ahead = prefetch ? address.blobs : undefined;
     const lease = await isolateMemory.reserve('model', OPENED_BYTES + LOADING_FACTOR * (ahead?.bytes ?? 0));
     try {
-      const tiers = new PrefetchingStore(platform, address.space);
-      tiers.prefetch([...keysIn(address.ref), ...(ahead?.keys ?? [])]);
-      return new LoadedVersion(platform, address, await tiers.load(address.ref), { lease, tiers, prefetch });
+      const fetcher = new PrefetchingStore(platform, address.space);
+      fetcher.prefetch([...keysIn(address.ref), ...(ahead?.keys ?? [])]);
+      return new LoadedVersion(platform, address, await fetcher.load(address.ref), {
+        lease,
+        fetcher,
+        prefetch,
+      });
     } catch (error) {
       lease.release();
       throw error;
@@ -69,7 +73,7 @@ export class LoadedVersion {
     platform: Platform,
     { space, blobs }: VersionAddress,
     version: Version,
-    { lease, tiers, prefetch }: { lease: Lease; tiers: PrefetchingStore; prefetch: boolean },
+    { lease, fetcher, prefetch }: { lease: Lease; fetcher: PrefetchingStore; prefetch: boolean },
   ) {
     this.version = version;
     this.store = storeIn(platform.bucket, space);
@@ -78,19 +82,19 @@ export class LoadedVersion {
       const { reviewUpload } = await import('../../core/pipeline/upload-review.ts');
       return reviewUpload(version, reference, this.store);
     };
-    this.classifier = openVersion(version, tiers, review, () => this.#newArena());
+    this.classifier = openVersion(version, fetcher, review, () => this.#newArena());
     this.lease = lease;
-    this.#tiers = tiers;
+    this.#fetcher = fetcher;
     this.#blobs = blobs;
     this.#prefetched = prefetch;
-    tiers.onModel = (model) => this.#makeRoom(model, modelRoom(platform.settings));
+    fetcher.onModel = (model) => this.#makeRoom(model, modelRoom(platform.settings));
   }
 
   isLoaded(options: ClassifyOptions): boolean {
     return this.#loaded.has(reachOf(options));
   }
 
-  /** Compiles every tier that such a request can reach. Loads go one at a time, so none is done twice. */
+  /** Compiles every rung that such a request can reach. Loads go one at a time, so none is done twice. */
   load(options: ClassifyOptions): Promise<void> {
     const loaded = this.#loading.then(() => (this.isLoaded(options) ? undefined : this.#load(options)));
     this.#loading = loaded.catch(() => {});
@@ -113,13 +117,13 @@ export class LoadedVersion {
     try {
       if (ladder && this.#blobs && !this.#prefetched) {
         await this.lease.expand(this.lease.bytes + LOADING_FACTOR * this.#blobs.bytes);
-        this.#tiers.prefetch(this.#blobs.keys);
+        this.#fetcher.prefetch(this.#blobs.keys);
       }
       await this.classifier.load(options);
       this.#loaded.add(reachOf(options));
     } finally {
       this.#prefetched = false;
-      this.#tiers.dropUnused();
+      this.#fetcher.dropUnused();
       this.lease.resize(OPENED_BYTES + this.classifier.bytes);
     }
   }

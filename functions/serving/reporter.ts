@@ -8,7 +8,7 @@ import { Reservoir } from './reservoir.ts';
 
 const LEAST_PAUSE_MS = 5_000;
 /** News that should not wait is sent this many times sooner. */
-const HASTE = 5;
+const URGENT_FACTOR = 5;
 /** Work may go on for 30 seconds after its request. A report due later waits for another request. */
 const LONGEST_WAIT_MS = 20_000;
 /** For the sampled rows of all models. The report on its way may hold as much again. */
@@ -58,7 +58,7 @@ export class Reporter {
   /** Sees to it that what has been gathered is sent: after the usual pause, soon, or as soon as the registry is free. */
   schedule(env: Bindings, when: 'usual' | 'soon' | 'now'): void {
     const now = Date.now();
-    const soon = when === 'now' && !this.#unreceived ? now : this.#sentAt + this.#pauseMs / HASTE;
+    const soon = when === 'now' && !this.#unreceived ? now : this.#sentAt + this.#pauseMs / URGENT_FACTOR;
     this.#dueAt = Math.min(this.#dueAt, when === 'usual' ? now + this.#pauseMs : soon);
     const at = Math.max(now, this.#dueAt);
     // Going by the time, not by a flag, recovers from a timer that the runtime cut off.

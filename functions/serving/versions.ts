@@ -18,7 +18,7 @@ export interface Wanted {
   readonly name: string;
   /** The current one by default. */
   readonly version?: number;
-  /** Has the tiers loaded that classifying with these options can reach. */
+  /** Has the rungs loaded that classifying with these options can reach. */
   readonly options?: ClassifyOptions;
 }
 

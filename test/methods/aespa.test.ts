@@ -10,7 +10,7 @@ import { foldFor } from '../../core/methods/aespa/fold.ts';
 import { TraceLoss } from '../../core/methods/aespa/loss.ts';
 import { roundWithFeedback } from '../../core/methods/aespa/optq.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
-import { groupsOf } from '../../core/reconstruction/groups.ts';
+import { sharedInputUnitsOf } from '../../core/reconstruction/shared-inputs.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { keysIn } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';
@@ -130,7 +130,7 @@ test('attention is found in a language model and in a vision transformer', needs
     ['vnncomp-cifar10-vit', [3, 32, 32], 2],
   ]) {
     const model = prepareModel(importOnnx(corpusModel(name).bytes), [rowShape]);
-    assert.equal(groupsOf(model).flatMap(({ graph }) => attentionsOf(graph)).length, count);
+    assert.equal(sharedInputUnitsOf(model).flatMap(({ graph }) => attentionsOf(graph)).length, count);
   }
 });
 
@@ -144,7 +144,7 @@ test('folding column factors keeps the float outputs', () => {
     const random = new Random(2);
     let model = network.float;
     const folded = [];
-    for (const group of groupsOf(model)) {
+    for (const group of sharedInputUnitsOf(model)) {
       const fold = foldFor(network.float, staticGraphOf(network.float), layersOf(group.graph));
       if (!fold) continue;
       const factors = draw(fold.count, () => Math.exp(random.normal()));

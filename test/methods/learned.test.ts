@@ -4,8 +4,8 @@ import { prepareModel } from '../../core/graph/prepare.ts';
 import { METHODS } from '../../core/methods/table.ts';
 import { importOnnx } from '../../core/onnx/import.ts';
 import { packChunk, unpackRow } from '../../core/reconstruction/cache.ts';
-import { graphToLogits } from '../../core/reconstruction/pieces.ts';
-import { unitsOf } from '../../core/reconstruction/units.ts';
+import { partition } from '../../core/reconstruction/partition.ts';
+import { graphToLogits } from '../../core/reconstruction/units.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { Random } from '../../core/tensor/random.ts';
 import { SlidingWindow, WINDOW_BYTES } from '../../core/training/window.ts';
@@ -18,7 +18,7 @@ import { oracleOutputs } from '../support/onnx-runtime.ts';
 const { bytes, model, calibration, heldOut, rowShape } = smallResNet({ rows: 32 });
 const npy = npyOf(calibration.values, [calibration.count, ...rowShape]);
 const unitSizes = (of, size) =>
-  unitsOf(graphToLogits(of), of.signature.logits, size).map(({ layers }) => layers.length);
+  partition(graphToLogits(of), of.signature.logits, size).map(({ layers }) => layers.length);
 
 const VARIANTS = [
   ['adaround', {}],
@@ -95,7 +95,7 @@ test('residual blocks are found, and the stem and the head stand alone', () => {
   assert.deepEqual(unitSizes(model, 'block'), [1, 2, 2, 1]);
   assert.deepEqual(unitSizes(model, 'stage'), [1, 4, 1]);
   assert.deepEqual(unitSizes(model, 'network'), [6]);
-  const targets = (size) => unitsOf(graphToLogits(model), 'y', size).map(({ target }) => target);
+  const targets = (size) => partition(graphToLogits(model), 'y', size).map(({ target }) => target);
   assert.deepEqual(targets('block'), ['stem.out.relu', 'a.relu', 'b.relu', 'y']);
   assert.deepEqual(targets('layer').slice(1, 3), ['a1.out.relu', 'a2.out']);
 });

@@ -6,7 +6,7 @@ import { nearest } from '../../core/methods/nearest.ts';
 import { networkLoss } from '../../core/methods/nwq/network-loss.ts';
 import { networkLearning, nwq } from '../../core/methods/nwq/nwq.ts';
 import { roundingObjective } from '../../core/reconstruction/objective.ts';
-import { graphToLogits } from '../../core/reconstruction/pieces.ts';
+import { graphToLogits } from '../../core/reconstruction/units.ts';
 import { Workspace } from '../../core/runtime/gradients/workspace.ts';
 import { MemoryBlobs, Store } from '../../core/store/store.ts';
 import { Random } from '../../core/tensor/random.ts';

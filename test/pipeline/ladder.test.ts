@@ -8,8 +8,8 @@ import { npyOf } from '../support/corpus.ts';
 import { exampleFile } from '../support/example.ts';
 import { runJob } from '../support/job.ts';
 
-/** A tier that answers the first `answers` of 100 rows. Its work is in requests, alone and in a batch. */
-function tier(answers, alone, inBatch = alone) {
+/** A rung that answers the first `answers` of 100 rows. Its work is in requests, alone and in a batch. */
+function measured(answers, alone, inBatch = alone) {
   return {
     classes: new Int32Array(100),
     proved: new Uint8Array(100).fill(1, 0, answers),
@@ -19,7 +19,7 @@ function tier(answers, alone, inBatch = alone) {
 }
 
 test('a ladder’s speed counts the rows that climb, the request and the audit', () => {
-  const [rung, float] = [tier(80, 3), tier(0, 9)];
+  const [rung, float] = [measured(80, 3), measured(0, 9)];
   const near = (a, b) => assert.ok(Math.abs(a - b) < 1e-9, `${a} is not ${b}`);
   near(climb([rung], float).speedup, 10 / (1 + 3 + 0.2 * 9));
   near(climb([rung], float).speedupInBatches, 9 / (3 + 0.2 * 9));
@@ -27,11 +27,11 @@ test('a ladder’s speed counts the rows that climb, the request and the audit',
 });
 
 test('a ladder that loses on lone rows is left out, whatever it gains in batches', () => {
-  assert.deepEqual(cheapestLadder([tier(100, 11, 3)], tier(0, 9)), [false]);
-  assert.deepEqual(cheapestLadder([tier(100, 9, 3)], tier(0, 9)), [true]);
-  assert.deepEqual(cheapestLadder([tier(100, 6)], tier(0, 9), 0.5), [false]);
+  assert.deepEqual(cheapestLadder([measured(100, 11, 3)], measured(0, 9)), [false]);
+  assert.deepEqual(cheapestLadder([measured(100, 9, 3)], measured(0, 9)), [true]);
+  assert.deepEqual(cheapestLadder([measured(100, 6)], measured(0, 9), 0.5), [false]);
   assert.deepEqual(
-    [undefined, 0].map((audit) => cheapestLadder([tier(100, 8)], tier(0, 9), audit)),
+    [undefined, 0].map((audit) => cheapestLadder([measured(100, 8)], measured(0, 9), audit)),
     [[true], [false]],
   );
 });

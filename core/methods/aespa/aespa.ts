@@ -5,7 +5,7 @@ import { shapeOf } from '../../graph/call.ts';
 import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { gramWidth } from '../../reconstruction/gram.ts';
-import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
+import { hasGram, sharedInputUnitsOf } from '../../reconstruction/shared-inputs.ts';
 import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';
@@ -13,7 +13,7 @@ import { clamp } from '../../tensor/scalar.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
 import { calibrationOf, EFFORT_OPTIONS } from '../learning-options.ts';
 import type { Method } from '../method.ts';
-import { quantizeInSequence, SEQUENCE_TASKS, searchWork, solvingWork } from './sequence.ts';
+import { LAYER_ORDER_TASKS, quantizeInSequence, searchWork, solvingWork } from './sequence.ts';
 
 /** `work` is that of one pass over the rows, and so decides how many are used. */
 const PRESETS: Record<Effort, { work: number; iterations: number; rounds: number }> = {
@@ -88,7 +88,7 @@ function planSequence(
 }
 
 function peakBytes(model: Model): number {
-  const bytes = groupsOf(model).map(({ graph }) => {
+  const bytes = sharedInputUnitsOf(model).map(({ graph }) => {
     const moments = layersOf(graph)
       .filter(hasGram)
       .reduce((sum, layer) => sum + gramWidth(layer) ** 2, 0);
@@ -102,7 +102,7 @@ export const aespa: Method<Options> = {
   summary:
     'Fits steps and learns roundings on each attention head’s own loss. Needs data; for transformers at 2 to 4 bits.',
   options,
-  tasks: SEQUENCE_TASKS,
+  tasks: LAYER_ORDER_TASKS,
   check: (_, job) => void calibrationOf(job, 'aespa'),
   peakBytes,
   plan: (plan, model, job, settings) => planSequence(plan, model, job, settings, 'aespa'),
@@ -112,7 +112,7 @@ export const optq: Method<z.infer<typeof optqOptions>> = {
   summary:
     'Rounds a column at a time and lets the others make up for it (GPTQ). Needs data; quick at 3 and 4 bits.',
   options: optqOptions,
-  tasks: SEQUENCE_TASKS,
+  tasks: LAYER_ORDER_TASKS,
   check: (_, job) => void calibrationOf(job, 'optq'),
   peakBytes,
   plan: (plan, model, job, settings) =>

@@ -6,7 +6,7 @@ import { Workspace } from '../../runtime/gradients/workspace.ts';
 import { Random } from '../../tensor/random.ts';
 
 /** The rows of a projection that make one head, and how they do. */
-export interface Head {
+export interface AttentionHead {
   readonly first: number;
   /** For each of those rows, `[tokens, width]`: what one unit of its output adds to the head at each position. */
   readonly responses: readonly Float32Array[];
@@ -24,7 +24,7 @@ export function headsOf(
   layer: Layer,
   operand: string,
   transposed: boolean,
-): Head[] | undefined {
+): AttentionHead[] | undefined {
   const network = new Network(new Workspace(), graph, {
     inputs: [layer.output],
     outputs: [operand],
@@ -73,7 +73,7 @@ export function headsOf(
 }
 
 /** The mean over positions of Rᵀ · `moment` · R: a head's second moment, rotated back to the layer's rows. */
-export function rotateBack({ responses }: Head, moment: Float32Array, width: number): Float32Array {
+export function rotateBack({ responses }: AttentionHead, moment: Float32Array, width: number): Float32Array {
   const tokens = responses[0].length / width;
   const count = responses.length;
   const result = new Float32Array(count * count);

@@ -4,8 +4,8 @@ import { type Layer, layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import { staticGraphOf } from '../../graph/prepare.ts';
 import { type LayerResult, mergeResults } from '../../passes/merge.ts';
-import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
 import { planRoundAlone, roundAlone } from '../../reconstruction/round-alone.ts';
+import { hasGram, sharedInputUnitsOf } from '../../reconstruction/shared-inputs.ts';
 import { WALK_TASKS, Walk } from '../../reconstruction/walk.ts';
 import type { LayerSetting } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
@@ -67,31 +67,31 @@ const foldAll: Task<FoldParams, Model> = {
   },
 };
 
-/** Plans the groups in order, each on its quantized predecessors' outputs, and their layers side by side. */
+/** Plans the units in order, each on its quantized predecessors' outputs, and their layers side by side. */
 export const quantizeInSequence: Task<Sequence, Model> = {
   kind: 'aespa',
   async step({ data, rows, section, lossSettings, solving, rounds, ...params }, { store }) {
     const model = await store.load(params.model);
     requireUnquantized(model, section);
-    const groups = groupsOf(model);
-    if (groups.length === 0) return { result: model };
+    const units = sharedInputUnitsOf(model);
+    if (units.length === 0) return { result: model };
     const graph = staticGraphOf(model);
     const widths = new Map(params.layers.map(({ name, weightBits }) => [name, weightBits]));
     const bitsOf = ({ name }: Layer): number => widths.get(name) ?? 32;
     const plan = new Plan();
-    const walk = await Walk.through(plan, store, model, groups, { data, rows });
+    const walk = await Walk.through(plan, store, model, units, { data, rows });
     const results: Ref<LayerResult>[] = [];
     const folds: FoldParams['folds'][number][] = [];
 
     for (const stop of walk.stops) {
-      const group = stop.piece;
-      const layers = layersOf(group.graph).filter((layer) => bitsOf(layer) < 32);
+      const unit = stop.unit;
+      const layers = layersOf(unit.graph).filter((layer) => bitsOf(layer) < 32);
       const solved = layers.filter(hasGram);
       const found: Ref<LayerResult>[] = [];
       for (const layer of layers)
         if (!hasGram(layer)) found.push(await planRoundAlone(plan, store, layer, bitsOf(layer)));
 
-      const heads = (params.attention ? attentionsOf(group.graph) : []).map((attention) =>
+      const heads = (params.attention ? attentionsOf(unit.graph) : []).map((attention) =>
         plan.add(
           collectHeadStatistics,
           { ...stop.params, cache: walk.cache, attention },
@@ -153,7 +153,7 @@ export const quantizeInSequence: Task<Sequence, Model> = {
   },
 };
 
-export const SEQUENCE_TASKS: readonly AnyTask[] = [
+export const LAYER_ORDER_TASKS: readonly AnyTask[] = [
   ...WALK_TASKS,
   roundAlone,
   quantizeInSequence,

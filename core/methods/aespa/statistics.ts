@@ -4,13 +4,13 @@ import { layersOf } from '../../graph/layer.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import { broadcastStrides } from '../../ops/strided.ts';
 import { type Cache, feedChunks, loadChunks } from '../../reconstruction/cache.ts';
-import type { Piece } from '../../reconstruction/pieces.ts';
+import type { Unit } from '../../reconstruction/units.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { offsetsOf } from '../../tensor/indices.ts';
 import type { Attention, AttentionOperand } from './attention.ts';
 import { HeadMoments } from './head-moments.ts';
-import { type Head, headsOf, rotateBack } from './heads.ts';
+import { type AttentionHead, headsOf, rotateBack } from './heads.ts';
 
 /** The loss of one head's rows ΔW of a projection: tr(left · ΔW · moments · ΔWᵀ), summed over the tokens. */
 export interface HeadStatistics {
@@ -30,7 +30,7 @@ function statisticsOf(graph: StaticGraph, attention: Attention, sums: HeadMoment
   // Several query heads may share one of keys or values, by broadcasting or by copies.
   const sharing = ({ value }: AttentionOperand, product: string): Int32Array =>
     offsetsOf(leading(product), broadcastStrides(leading(value), leading(product)));
-  const headsFor = (operand: AttentionOperand): Head[] => {
+  const headsFor = (operand: AttentionOperand): AttentionHead[] => {
     const layer = required(
       layersOf(graph).find(({ name }) => name === operand.layer),
       `layer ${operand.layer}`,
@@ -68,7 +68,7 @@ function statisticsOf(graph: StaticGraph, attention: Attention, sums: HeadMoment
 }
 
 interface Params {
-  readonly piece: Ref<Piece>;
+  readonly unit: Ref<Unit>;
   readonly cache: Ref<Cache>;
   readonly chunks: number;
   readonly chunkRows: number;
@@ -79,10 +79,10 @@ interface Params {
 export const collectHeadStatistics: Task<Params, HeadStatistics[], { done: number; sums: Float32Array }> = {
   kind: 'aespa.statistics',
   async step({ attention, chunks, chunkRows, ...refs }, { store, budget, cached }, state) {
-    const { piece, cache, moments } = await cached('moments', async () => {
-      const piece = await store.load(refs.piece);
-      const moments = new HeadMoments(piece.graph, piece.inputs, layersOf(piece.graph)[0].input, attention);
-      return { piece, cache: await store.load(refs.cache), moments };
+    const { unit, cache, moments } = await cached('moments', async () => {
+      const unit = await store.load(refs.unit);
+      const moments = new HeadMoments(unit.graph, unit.inputs, layersOf(unit.graph)[0].input, attention);
+      return { unit, cache: await store.load(refs.cache), moments };
     });
     let done = state?.done ?? 0;
     if (state) moments.sums.values.set(state.sums);
@@ -92,14 +92,14 @@ export const collectHeadStatistics: Task<Params, HeadStatistics[], { done: numbe
       done < last;
       done++
     ) {
-      const loaded = await loadChunks(store, cache, piece.inputs, done);
+      const loaded = await loadChunks(store, cache, unit.inputs, done);
       const [{ count }] = loaded.values();
       for (let row = 0; row < count; row++) {
         feedChunks(moments.network, loaded, row, 1);
         moments.add();
       }
     }
-    if (done === chunks) return { result: statisticsOf(piece.graph, attention, moments) };
+    if (done === chunks) return { result: statisticsOf(unit.graph, attention, moments) };
     return { checkpoint: { done, sums: moments.sums.values.slice() }, progress: { fraction: done / chunks } };
   },
 };

@@ -1,6 +1,6 @@
 import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
-import { groupsOf } from '../../reconstruction/groups.ts';
+import { sharedInputUnitsOf } from '../../reconstruction/shared-inputs.ts';
 import type { Effort, RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
@@ -45,7 +45,9 @@ export function planChoice(plan: Plan, model: Ref<Model>, job: RungJob, choice: 
 /** The methods worth their work below 8 bits, the strongest last. */
 export function choicesFor(model: Model, job: RungJob): Choice[] {
   if (!job.calibration) return ['squant'];
-  const fitted = groupsOf(model).some(({ graph }) => attentionsOf(graph).length > 0) ? 'aespa' : 'optq';
+  const fitted = sharedInputUnitsOf(model).some(({ graph }) => attentionsOf(graph).length > 0)
+    ? 'aespa'
+    : 'optq';
   const learns = ['thorough', 'paper'].includes(job.effort) && fitted === 'optq' && canLearn(model, job);
   return learns ? [fitted, 'brecq'] : [fitted];
 }

@@ -1,6 +1,6 @@
 import type { Goal } from '../../rung-job.ts';
 import { REASONS } from './choices.ts';
-import { dropOf, meets, type Outcome } from './strategy.ts';
+import { dropOf, meets, type TriedProposal } from './strategy.ts';
 
 function goalText(goal: Goal): string {
   if ('bytes' in goal) return `a file of at most ${goal.bytes} bytes`;
@@ -9,7 +9,7 @@ function goalText(goal: Goal): string {
     : `at most ${goal.accuracyDrop} points of accuracy lost`;
 }
 
-function evidenceOf(goal: Goal, { verdict }: Outcome): string {
+function evidenceOf(goal: Goal, { verdict }: TriedProposal): string {
   if (verdict.rows === 0) return 'There were no real rows to check it on.';
   const byLabels = !('agreement' in goal) && verdict.labelled > 0;
   const { points, error } = dropOf(verdict, byLabels);
@@ -25,8 +25,8 @@ function evidenceOf(goal: Goal, { verdict }: Outcome): string {
 /** The report's account of a search. */
 export function accountOf(
   goal: Goal,
-  tried: readonly Outcome[],
-  chosen: Outcome,
+  tried: readonly TriedProposal[],
+  chosen: TriedProposal,
 ): { explanation: string } & Record<string, unknown> {
   const met = meets(goal, chosen.verdict);
   const what = `${chosen.description}, rounded by ${chosen.method}`;

@@ -15,14 +15,14 @@ import { widthsInWords } from '../widths/words.ts';
 import { type Choice, choicesFor, choiceWork, planChoice } from './choices.ts';
 import { accountOf } from './explain.ts';
 import { judgeCandidate, type Verdict } from './judge.ts';
-import { type Candidate, GOAL_WIDTHS, nextCandidate, winnerOf } from './strategy.ts';
+import { GOAL_WIDTHS, nextCandidate, type Proposal, winnerOf } from './strategy.ts';
 
 const SENSITIVITY_ROWS: Record<Effort, number> = { quick: 32, default: 64, thorough: 256, paper: 1024 };
 /** Small models can afford more rows, and large ones fewer. */
 const SENSITIVITY_ROW_WORK = 4e7;
 const USUAL_TRIALS = 4;
 
-interface Trial extends Candidate {
+interface Trial extends Proposal {
   readonly averageBits: number;
   readonly description: string;
   readonly model: Ref<Model>;
@@ -42,7 +42,7 @@ interface Params {
 function jobFor(
   { job }: Params,
   measured: number[] | undefined,
-  candidate: Candidate,
+  candidate: Proposal,
 ): RungJob & { averageBits: number } {
   const searched = searchedLayers(job);
   const widths = GOAL_WIDTHS.filter((bits) => bits >= 8 || candidate.budget < 8);

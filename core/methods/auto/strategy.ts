@@ -3,14 +3,14 @@ import type { Choice } from './choices.ts';
 import type { Verdict } from './judge.ts';
 
 /** One quantization to try. */
-export interface Candidate {
+export interface Proposal {
   readonly method: Choice;
   /** The most bits that the searched weights may take on average. */
   readonly budget: number;
   readonly floatActivations?: boolean;
 }
 
-export interface Outcome extends Candidate {
+export interface TriedProposal extends Proposal {
   /** What the searched weights do take. */
   readonly averageBits: number;
   /** The widths, in words. */
@@ -24,7 +24,7 @@ export const STORED_BITS = 4;
 export const GOAL_WIDTHS = [STORED_BITS, 8];
 /** The budgets tried for accuracy. What they have above 4 bits buys 8 for the sensitive layers. */
 const BUDGETS = [4.05, 4.25, 4.5, 5, 5.5, 6, 7];
-const WIDEST: Candidate = { method: 'nearest', budget: 8 };
+const WIDEST: Proposal = { method: 'nearest', budget: 8 };
 /** Files that differ by less than this share count as one size. */
 const SAME_SIZE = 0.02;
 
@@ -48,8 +48,8 @@ export function meets(goal: Goal, verdict: Verdict): boolean {
 function nextForAccuracy(
   goal: Goal,
   methods: readonly Choice[],
-  done: readonly Outcome[],
-): Candidate | undefined {
+  done: readonly TriedProposal[],
+): Proposal | undefined {
   const passes = (method: Choice, budget: number, floatActivations?: boolean): boolean | undefined => {
     const found = done.find(
       (o) => o.method === method && o.budget === budget && o.floatActivations === floatActivations,
@@ -82,8 +82,8 @@ function nextForSize(
   bytes: number,
   weights: number,
   methods: readonly Choice[],
-  done: readonly Outcome[],
-): Candidate | undefined {
+  done: readonly TriedProposal[],
+): Proposal | undefined {
   const last = done.at(-1);
   if (!last) return WIDEST;
   const excess = (8 * (last.verdict.bytes - bytes)) / weights;
@@ -99,18 +99,18 @@ export function nextCandidate(
   goal: Goal,
   weights: number,
   methods: readonly Choice[],
-  done: readonly Outcome[],
-): Candidate | undefined {
+  done: readonly TriedProposal[],
+): Proposal | undefined {
   return 'bytes' in goal
     ? nextForSize(goal.bytes, weights, methods, done)
     : nextForAccuracy(goal, methods, done);
 }
 
 /** The most faithful of those that meet the goal. Unless that is a size, only the smallest files compete. */
-export function winnerOf<T extends Outcome>(goal: Goal, done: readonly T[]): T | undefined {
+export function winnerOf<T extends TriedProposal>(goal: Goal, done: readonly T[]): T | undefined {
   const passing = done.filter(({ verdict }) => meets(goal, verdict));
   const least = Math.min(...passing.map(({ verdict }) => verdict.bytes));
-  const loss = ({ verdict }: Outcome): number =>
+  const loss = ({ verdict }: TriedProposal): number =>
     verdict.decisions > 0 ? dropOf(verdict, 'accuracyDrop' in goal).points : 0;
   return passing
     .filter(({ verdict }) => 'bytes' in goal || verdict.bytes <= least * (1 + SAME_SIZE))

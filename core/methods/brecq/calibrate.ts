@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Model } from '../../graph/model.ts';
+import { UNIT_SIZES } from '../../reconstruction/partition.ts';
 import { reconstruct } from '../../reconstruction/reconstruct.ts';
-import { UNIT_SIZES } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Plan } from '../../tasks/plan.ts';

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { sliceDataset } from '../../data/dataset.ts';
 import { shapeOf } from '../../graph/call.ts';
 import { type Model, withFindings } from '../../graph/model.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
-import { unitsOf } from '../../reconstruction/units.ts';
+import { partition } from '../../reconstruction/partition.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
 import { Plan } from '../../tasks/plan.ts';
@@ -72,7 +72,7 @@ export const mixPrecision: Task<Mixing, Model> = {
     const float = await store.load(model);
     const searched = new Set(searchedLayers(job).map(({ name }) => name));
     const graph = graphToLogits(float);
-    const blocks = unitsOf(graph, float.signature.logits, 'block').flatMap(({ layers }) =>
+    const blocks = partition(graph, float.signature.logits, 'block').flatMap(({ layers }) =>
       microBatches(
         layers.map(({ name }) => name).filter((name) => searched.has(name)),
         MOST_TOGETHER,

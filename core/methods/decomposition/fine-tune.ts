@@ -3,7 +3,7 @@ import { type Layer, layerOf, withLayers } from '../../graph/layer.ts';
 import { type Model, withFindings } from '../../graph/model.ts';
 import { packFactors, unpackFactors } from '../../grids/factored.ts';
 import type { FactoredWeights } from '../../grids/grid.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { adam, cosineRate, type Optimizer } from '../../runtime/gradients/optimizers.ts';

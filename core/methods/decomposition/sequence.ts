@@ -5,9 +5,9 @@ import { layersOf } from '../../graph/layer.ts';
 import { type Model, withFindings, withWarnings } from '../../graph/model.ts';
 import { type LayerResult, mergeResults } from '../../passes/merge.ts';
 import { type Gram, gramWidth } from '../../reconstruction/gram.ts';
-import { groupsOf, hasGram } from '../../reconstruction/groups.ts';
-import { layerWork } from '../../reconstruction/pieces.ts';
 import { planRoundAlone } from '../../reconstruction/round-alone.ts';
+import { hasGram, sharedInputUnitsOf } from '../../reconstruction/shared-inputs.ts';
+import { layerWork } from '../../reconstruction/units.ts';
 import { Walk } from '../../reconstruction/walk.ts';
 import type { RungJob } from '../../rung-job.ts';
 import type { Ref } from '../../store/store.ts';
@@ -53,9 +53,9 @@ export const decomposeInSequence: Task<Params, Model> = {
   async step({ data, fitting, tuning, ...params }, { store }) {
     const model = await store.load(params.model);
     requireUnquantized(model, 'sparse-decomposition');
-    const groups = groupsOf(model);
-    if (groups.length === 0) return { result: model };
-    const all = groups.flatMap(({ layers }) => layers);
+    const units = sharedInputUnitsOf(model);
+    if (units.length === 0) return { result: model };
+    const all = units.flatMap(({ layers }) => layers);
     const plan = new Plan();
     const kept = Math.max(1, Math.floor(data.count * (1 - HELD_OUT_SHARE)));
     const aside = Math.ceil(params.rows * HELD_OUT_SHARE);
@@ -64,14 +64,14 @@ export const decomposeInSequence: Task<Params, Model> = {
       { data: sliceDataset(data, Math.min(kept, data.count - 1), data.count), rows: aside },
     ];
     const walks: Walk[] = [];
-    for (const part of parts) walks.push(await Walk.through(plan, store, model, groups, part));
+    for (const part of parts) walks.push(await Walk.through(plan, store, model, units, part));
 
     const fitted: Ref<LayerResult>[] = [];
     let products = 0;
-    for (const [index, group] of groups.entries()) {
+    for (const [index, unit] of units.entries()) {
       const first = fitted.length;
-      for (const layer of layersOf(group.graph)) {
-        products += layerWork(group, layer);
+      for (const layer of layersOf(unit.graph)) {
+        products += layerWork(unit, layer);
         const bits = params.layers.find(({ name }) => name === layer.name)?.weightBits ?? 32;
         if (bits === 32) continue;
         const tile = params.tile ?? tileFor(layer);

@@ -3,8 +3,8 @@ import {
   checkSource,
   requireNormalization,
   requireUnquantized,
-  sourceOf,
   sourceOption,
+  statisticsSourceOf,
 } from '../../calibration/source.ts';
 import { planStatistics, type Statistics } from '../../calibration/statistics.ts';
 import { required } from '../../errors.ts';
@@ -137,7 +137,7 @@ export const absorbBiases: Method<z.infer<typeof options>> = {
     if (!job.calibration) requireNormalization(reference, 'Absorbing biases without data');
   },
   plan(plan, model, job, { statistics: source, padded }) {
-    const data = sourceOf(job, source) === 'data' ? job.calibration : undefined;
+    const data = statisticsSourceOf(job, source) === 'data' ? job.calibration : undefined;
     const statistics = data && planStatistics(plan, model, data, job);
     const layers = job.layers.map(({ name }) => name);
     return plan.add(

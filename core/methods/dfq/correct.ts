@@ -4,8 +4,8 @@ import {
   planAnyStatistics,
   requireCalibration,
   requireNormalization,
-  sourceOf,
   sourceOption,
+  statisticsSourceOf,
 } from '../../calibration/source.ts';
 import { required } from '../../errors.ts';
 import { correctBias } from '../../passes/bias-correction.ts';
@@ -36,7 +36,7 @@ export const correctBiases: Method<z.infer<typeof options>> = {
     if (!job.calibration) requireNormalization(reference, 'Correcting biases without data');
   },
   plan(plan, model, job, { statistics: source }) {
-    if (job.calibration && sourceOf(job, source) === 'data')
+    if (job.calibration && statisticsSourceOf(job, source) === 'data')
       return planMatchMoments(plan, model, job.calibration, job, false);
     return planPerLayer(
       plan,

@@ -1,7 +1,7 @@
 import type { Dataset } from '../../data/rows.ts';
 import { required } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { type Objective, type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';

@@ -2,7 +2,7 @@ import type { Model } from '../../graph/model.ts';
 import type { LayerResult } from '../../passes/merge.ts';
 import { type LayerParams, loadLayer } from '../../passes/per-layer.ts';
 import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
-import type { Piece } from '../../reconstruction/pieces.ts';
+import type { Unit } from '../../reconstruction/units.ts';
 import { type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';
 import type { Ref } from '../../store/store.ts';
@@ -25,7 +25,7 @@ export const roundOnGenerated: Task<LayerParams & Extra, LayerResult, TrainerSta
       const workspace = new Workspace();
       const loss = generatedLoss(workspace, await loadGenerated(context.store, params.generated, name));
       const op = layer.kind === 'conv' ? 'Conv' : 'Dense';
-      const graph: Piece['graph'] = {
+      const graph: Unit['graph'] = {
         nodes: [{ name, op, inputs: ['x', 'w', 'b'], outputs: ['y'], attributes, origin }],
         constants: new Map([
           ['w', weight],

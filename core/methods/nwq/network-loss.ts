@@ -3,9 +3,9 @@ import { layersOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import type { StaticGraph } from '../../graph/specialize.ts';
 import type { Learning, ReconstructionLoss } from '../../reconstruction/objective.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { partition } from '../../reconstruction/partition.ts';
 import { roundedNetwork } from '../../reconstruction/rounded-network.ts';
-import { unitsOf } from '../../reconstruction/units.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import { squaredLoss } from '../../runtime/gradients/losses.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
@@ -29,7 +29,7 @@ function regularizedValues(
   mode: NetworkWise['regularization'],
 ): string[] {
   if (mode === 'off') return [];
-  const ends = unitsOf(graph, logits, mode === 'stage' ? 'stage' : 'block').map(({ target }) => target);
+  const ends = partition(graph, logits, mode === 'stage' ? 'stage' : 'block').map(({ target }) => target);
   return mode === 'layer'
     ? [
         ...ends,

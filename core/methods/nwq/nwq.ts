@@ -3,7 +3,7 @@ import type { Model } from '../../graph/model.ts';
 import { mergeResults, type UnitResult } from '../../passes/merge.ts';
 import { checkGradients, learningBytes } from '../../reconstruction/check.ts';
 import { type Learning, roundingObjective } from '../../reconstruction/objective.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import { type TrainerState, trainStep } from '../../runtime/gradients/trainer.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';

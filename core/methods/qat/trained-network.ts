@@ -6,7 +6,7 @@ import type { StaticGraph } from '../../graph/specialize.ts';
 import { namerFor } from '../../graph/wiring.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { learnedGrid, type Quantizer, quantizersFor } from '../../runtime/gradients/quantizers.ts';
-import type { Rule } from '../../runtime/gradients/tape.ts';
+import type { GradientRule } from '../../runtime/gradients/tape.ts';
 import type { Parameter, Workspace } from '../../runtime/gradients/workspace.ts';
 import { clamp } from '../../tensor/scalar.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
@@ -54,7 +54,7 @@ export class TrainedNetwork {
     this.graph = this.#wire(simulatedGraph(model), trained);
     this.activations = quantizersFor(workspace, model.activations, true);
 
-    const normalize: Rule = (tape, { node, input }) => {
+    const normalize: GradientRule = (tape, { node, input }) => {
       const { normalization } = required(trained.get(node.name), `layer ${node.name}`);
       return normalization && [normalization.record(tape, input(0), input(1))];
     };

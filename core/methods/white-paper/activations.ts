@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { chooseActivationGrids } from '../../calibration/activation-grids.ts';
 import { placeQuantizers } from '../../calibration/placement.ts';
-import { planAnyStatistics, type Source, sourceOf } from '../../calibration/source.ts';
+import { planAnyStatistics, type Source, statisticsSourceOf } from '../../calibration/source.ts';
 import { loadRows } from '../../data/dataset.ts';
 import type { Dataset } from '../../data/rows.ts';
 import type { Model } from '../../graph/model.ts';
@@ -79,7 +79,8 @@ export const quantizeActivations: Task<Params, Model> = {
         : placeQuantizers(loaded, layers);
     const plan = new Plan();
     const statistics = planAnyStatistics(plan, float, job, source, [...placed.keys()]);
-    const clipping = job.clipping ?? (bits <= 8 && sourceOf(job, source) === 'data' ? 'mse' : undefined);
+    const clipping =
+      job.clipping ?? (bits <= 8 && statisticsSourceOf(job, source) === 'data' ? 'mse' : undefined);
     const laid = plan.add(
       chooseActivationGrids,
       { model, statistics, layers, clipping, domain, placed: [...placed], options },

@@ -5,7 +5,7 @@ import { layerOf } from '../../graph/layer.ts';
 import type { Model } from '../../graph/model.ts';
 import type { QuantizedWeights } from '../../grids/grid.ts';
 import { dequantize } from '../../grids/weights.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { RungJob } from '../../rung-job.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import { Workspace } from '../../runtime/gradients/workspace.ts';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Dataset, Rows } from '../../data/rows.ts';
 import { SurequantError } from '../../errors.ts';
 import type { Model } from '../../graph/model.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import type { Domain, Effort, RungJob } from '../../rung-job.ts';
 import { checkDifferentiable, nodesBetween } from '../../runtime/gradients/network.ts';
 import { adam } from '../../runtime/gradients/optimizers.ts';

@@ -1,6 +1,6 @@
 import { shapeOf } from '../../graph/call.ts';
 import type { Model } from '../../graph/model.ts';
-import { graphToLogits } from '../../reconstruction/pieces.ts';
+import { graphToLogits } from '../../reconstruction/units.ts';
 import { Network } from '../../runtime/gradients/network.ts';
 import type { Workspace } from '../../runtime/gradients/workspace.ts';
 import { Random } from '../../tensor/random.ts';

@@ -21,7 +21,7 @@ export type WeightForm<Weights> = (writer: Writer, weights: Weights, slot: Weigh
 export type GridForm<Grid> = (writer: Writer, grid: Grid, value: string) => string;
 
 /** Values in the layer's order, as the tensor that the slot wants. */
-export function arranged(
+export function slotTensor(
   type: DataType,
   values: ArrayLike<number>,
   { shape, channelAxis }: WeightSlot,

@@ -2,7 +2,7 @@ import type { IntegerGrid, IntegerWeights } from '../../grids/grid.ts';
 import { type DataType, sizeOf, type Tensor, tensorOf } from '../../tensor/tensor.ts';
 import type { Codes } from '../placement.ts';
 import type { Writer } from '../writer.ts';
-import { arranged, type WeightSlot } from './form.ts';
+import { slotTensor, type WeightSlot } from './form.ts';
 
 /** No 4-bit type is among them: ONNX Runtime's optimiser fails on 4-bit activations. */
 const ACTIVATION_TYPES = [
@@ -60,7 +60,7 @@ export function writeIntegerWeights(writer: Writer, weights: IntegerWeights, slo
   };
   const shape = scales.length === 1 ? [] : [scales.length];
   const inputs = [
-    writer.constant(`${name}.codes`, shifted(arranged(type, codes, slot))),
+    writer.constant(`${name}.codes`, shifted(slotTensor(type, codes, slot))),
     writer.constant(`${name}.scale`, tensorOf('float32', shape, scales)),
   ];
   // Runtimes' fused 8-bit kernels want a zero point even when it is zero.
@@ -79,13 +79,13 @@ function writeBlocked(writer: Writer, weights: IntegerWeights, slot: WeightSlot)
   const inputs = [
     writer.constant(
       `${name}.codes`,
-      arranged(type, codes, { ...slot, shape: [channels, sizeOf(shape.slice(1))] }),
+      slotTensor(type, codes, { ...slot, shape: [channels, sizeOf(shape.slice(1))] }),
     ),
-    writer.constant(`${name}.scale`, arranged('float32', scales, perBlock)),
+    writer.constant(`${name}.scale`, slotTensor('float32', scales, perBlock)),
   ];
   // Were it left out, ONNX Runtime's conversion of int8 weights to uint8 would add one of the wrong shape.
   if (zeroPoints || type === 'int8') {
-    inputs.push(writer.constant(`${name}.zero_point`, arranged(type, zeroPoints ?? [], perBlock)));
+    inputs.push(writer.constant(`${name}.zero_point`, slotTensor(type, zeroPoints ?? [], perBlock)));
   }
   const flat = writer.add(name, 'DequantizeLinear', inputs, {
     axis: 1 - channelAxis,

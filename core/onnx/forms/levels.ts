@@ -3,7 +3,7 @@ import type { FloatFormat, FloatGrid, FloatWeights, PowerGrid, PowerWeights } fr
 import { SMALLEST_SCALE } from '../../grids/scale.ts';
 import { type DataType, floatTensor, tensorOf } from '../../tensor/tensor.ts';
 import type { Writer } from '../writer.ts';
-import { arranged, type WeightSlot } from './form.ts';
+import { slotTensor, type WeightSlot } from './form.ts';
 import { writeIntegerWeights } from './integer.ts';
 
 /** Adds one operator of a chain. A number is a scalar constant. */
@@ -52,7 +52,7 @@ export function writeFloatWeights(writer: Writer, weights: FloatWeights, slot: W
   const levels = floatLevels(format);
   const signedLevel = (code: number): number => (code < 0 ? -levels[-code] : levels[code]);
   const stored = (type: DataType): string =>
-    writer.constant(`${name}.codes`, arranged(type, Float32Array.from(codes, signedLevel), slot));
+    writer.constant(`${name}.codes`, slotTensor(type, Float32Array.from(codes, signedLevel), slot));
 
   const type = float8Type(format);
   if (type) {

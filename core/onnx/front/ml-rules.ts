@@ -1,6 +1,6 @@
 import { decodeTexts, ML_DOMAIN } from '../proto.ts';
 import { checkExact, MOST_SLOTS } from './recorder.ts';
-import { listTensor, type Rule, type Traced, type Tracing } from './traced.ts';
+import { type FrontRule, listTensor, type Traced, type Tracing } from './traced.ts';
 
 /** A list with one number for each feature, or one for all. */
 function perFeature(values: readonly number[] | undefined, { shape }: Traced): (index: number) => number {
@@ -106,7 +106,7 @@ function labelEncoder(t: Tracing): Traced {
 }
 
 /** Normalizer is absent: its sums depend on their order. */
-export const ML_RULES: Record<string, Rule> = {
+export const ML_RULES: Record<string, FrontRule> = {
   [`${ML_DOMAIN}.ArrayFeatureExtractor`]: arrayFeatureExtractor,
   [`${ML_DOMAIN}.Binarizer`]: binarizer,
   [`${ML_DOMAIN}.Imputer`]: imputer,

@@ -1,4 +1,4 @@
-import { type Front, type Step, slotFiller } from '../../tables/front.ts';
+import { type Front, type FrontStep, slotFiller } from '../../tables/front.ts';
 import { OTHER_CATEGORY } from '../../tables/table.ts';
 
 /** Beyond this a model is no pipeline over a table, and its graph is left whole. */
@@ -31,7 +31,7 @@ export class Recorder {
   readonly texts: string[] = [];
   readonly #isText: readonly boolean[];
   readonly #codes = new Map<string, number>();
-  readonly #steps: Step[] = [];
+  readonly #steps: FrontStep[] = [];
   readonly #sources: number[];
   readonly #constants = new Map<number, number>();
   readonly #checks: number[] = [];
@@ -52,7 +52,7 @@ export class Recorder {
   }
 
   /** Returns the slot of the step's result. One that reads only constants is worked out at once. */
-  add(step: Step): number {
+  add(step: FrontStep): number {
     if (step.op !== 'constant' && !step.of.some((slot) => this.varies(slot))) {
       const fill = slotFiller([{ ...step, of: [...step.of.keys()] }], step.of.length);
       return this.constant(fill(step.of.map((slot) => this.valueAt(slot) ?? Number.NaN))[step.of.length]);
@@ -65,7 +65,7 @@ export class Recorder {
   }
 
   /** Adds a step whose result still stands for the value in `original`. */
-  addPlain(original: number, step: Step): number {
+  addPlain(original: number, step: FrontStep): number {
     const slot = this.add(step);
     if (this.#plain.has(original)) this.#plain.add(slot);
     return slot;
@@ -114,9 +114,9 @@ export class Recorder {
     const needed = new Set([...features, ...this.#checks]);
     for (const slot of needed) for (const read of this.#steps[slot - width]?.of ?? []) needed.add(read);
 
-    const steps: Step[] = [];
+    const steps: FrontStep[] = [];
     const moved = [...this.uses.keys()];
-    const append = (step: Step): number => width + steps.push(step) - 1;
+    const append = (step: FrontStep): number => width + steps.push(step) - 1;
     const other = this.#isText.includes(true) ? append({ op: 'constant', of: [], value: OTHER_CATEGORY }) : 0;
     for (const [column, { categories }] of this.uses.entries()) {
       if (!this.#isText[column] || !needed.has(column)) continue;

@@ -5,7 +5,14 @@ import { offsetsOf } from '../../tensor/indices.ts';
 import { type Shape, sizeOf, tensorOf } from '../../tensor/tensor.ts';
 import { integerOf } from '../proto.ts';
 import { checkExact, MOST_SLOTS } from './recorder.ts';
-import { listTensor, type Rule, type Traced, type TracedType, type Tracing, tracedType } from './traced.ts';
+import {
+  type FrontRule,
+  listTensor,
+  type Traced,
+  type TracedType,
+  type Tracing,
+  tracedType,
+} from './traced.ts';
 
 const FLOATS: TracedType[] = ['float32', 'float64'];
 /** A larger one is worth quantizing. */
@@ -28,7 +35,7 @@ function pairOf(t: Tracing, ...types: TracedType[]): Traced[] {
   return [first, t.input(1, first.type)];
 }
 
-function arithmetic(op: 'add' | 'subtract' | 'multiply' | 'divide'): Rule {
+function arithmetic(op: 'add' | 'subtract' | 'multiply' | 'divide'): FrontRule {
   return (t) => {
     const pair = pairOf(t, ...FLOATS);
     // ONNX Runtime rewrites (1 ÷ x) × y as y ÷ x.
@@ -37,7 +44,7 @@ function arithmetic(op: 'add' | 'subtract' | 'multiply' | 'divide'): Rule {
   };
 }
 
-function comparison(compare: (t: Tracing, a: number, b: number) => number): Rule {
+function comparison(compare: (t: Tracing, a: number, b: number) => number): FrontRule {
   return (t) => elementwise(pairOf(t, ...FLOATS, 'int32', 'int64'), 'bool', (a, b) => compare(t, a, b));
 }
 
@@ -46,7 +53,7 @@ const not = (t: Tracing, slot: number): number => t.recorder.add({ op: 'is', of:
 const atMost = (t: Tracing, a: number, b: number): number =>
   t.recorder.add({ op: 'max', of: [less(t, a, b), t.recorder.add({ op: 'equal', of: [a, b] })] });
 
-function extreme(op: 'min' | 'max', ...types: TracedType[]): Rule {
+function extreme(op: 'min' | 'max', ...types: TracedType[]): FrontRule {
   return (t) => {
     const pair = pairOf(t, ...types);
     return elementwise(pair, pair[0].type, (a, b) => t.recorder.add({ op, of: [a, b] }));
@@ -198,7 +205,7 @@ function constantOfShape(t: Tracing): Traced {
 const MOVES = ['Concat', 'Flatten', 'Identity', 'Reshape', 'Slice', 'Split', 'Squeeze', 'Unsqueeze'];
 
 /** Only what IEEE 754 defines to the last bit: no sums of many terms, logarithms or powers. */
-export const STANDARD_RULES: Record<string, Rule> = {
+export const STANDARD_RULES: Record<string, FrontRule> = {
   ...Object.fromEntries(MOVES.map((op) => [op, move])),
   Add: arithmetic('add'),
   And: extreme('min', 'bool'),

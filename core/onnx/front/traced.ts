@@ -104,4 +104,4 @@ export class Tracing {
 }
 
 /** Gives a node's outputs, or throws `Inexact`. */
-export type Rule = (tracing: Tracing) => Traced | Traced[];
+export type FrontRule = (tracing: Tracing) => Traced | Traced[];

@@ -1,6 +1,6 @@
 import type { PictureWorkspace } from '../../../wasm/picture-workspace.ts';
 import { orientationIn } from '../orientation.ts';
-import type { Picture, RowSink, Span } from '../picture.ts';
+import type { Picture, PixelRange, RowSink } from '../picture.ts';
 import { Plane, tilingOf } from './plane.ts';
 import { stripReader } from './scans.ts';
 import { type JpegOutline, outlineJpeg } from './segments.ts';
@@ -16,7 +16,7 @@ export function openJpeg(file: Uint8Array): Picture {
 }
 
 /** The units that hold a span of pixels, and the neighbouring samples that interpolation reads. */
-function unitsAround({ start, end }: Span, unit: number, count: number): Span {
+function unitsAround({ start, end }: PixelRange, unit: number, count: number): PixelRange {
   return {
     start: Math.max(0, Math.floor((start - 1) / unit)),
     end: Math.min(count, Math.floor(end / unit) + 1),

@@ -1,6 +1,6 @@
 import type { PictureWorkspace } from '../../../wasm/picture-workspace.ts';
 import { required } from '../../errors.ts';
-import type { Span } from '../picture.ts';
+import type { PixelRange } from '../picture.ts';
 import type { Component, Frame } from './segments.ts';
 
 const BLOCK_BYTES = 128;
@@ -65,7 +65,7 @@ export class Plane {
   }
 
   /** Turns the coefficients of some of a strip's units into samples. */
-  transform(strip: number, units: Span): void {
+  transform(strip: number, units: PixelRange): void {
     const { across, down } = this.component;
     const [first, count] = [units.start * across, (units.end - units.start) * across];
     for (let row = 0; row < down; row++) {

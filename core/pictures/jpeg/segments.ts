@@ -5,8 +5,8 @@ import {
   cutShort,
   damagedPicture,
   PICTURE_LIMITS,
+  type PixelRange,
   type Size,
-  type Span,
   tagAt,
   unreadKind,
   viewOf,
@@ -30,7 +30,7 @@ export interface Frame extends Size {
 
 export interface Scan {
   /** Where its bits lie in the file. */
-  readonly data: Span;
+  readonly data: PixelRange;
   readonly parts: readonly { component: number; dc?: HuffmanTable; ac?: HuffmanTable }[];
   /** The band of coefficients, in zigzag order. */
   readonly first: number;
@@ -122,7 +122,7 @@ interface Definitions {
   restartInterval: number;
 }
 
-function readScan(segment: Uint8Array, data: Span, frame: Frame, defined: Definitions): Scan {
+function readScan(segment: Uint8Array, data: PixelRange, frame: Frame, defined: Definitions): Scan {
   const count = segment[0];
   if (!(count >= 1 && count <= 4) || segment.length < 4 + 2 * count)
     throw damagedPicture('a scan has no header');

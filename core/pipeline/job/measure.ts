@@ -22,7 +22,7 @@ export interface Measurement {
   readonly outcomes?: Float64Array;
   readonly proved: Uint8Array;
   /** Each row's least margin. */
-  readonly leads: Float32Array;
+  readonly leastMargins: Float32Array;
   /** Rows whose class is their label. */
   readonly correct: number;
   readonly margins: readonly (readonly [margin: number, bound: number])[];
@@ -38,8 +38,8 @@ export function agreeAt(a: Measurement, b: Measurement, row: number): boolean {
 }
 
 /** What a statistical threshold is fitted on. */
-export function resultsOf({ classes, outcomes, leads }: Measurement): HeldOutResults {
-  return { classes, outcomes, margins: leads };
+export function resultsOf({ classes, outcomes, leastMargins }: Measurement): HeldOutResults {
+  return { classes, outcomes, margins: leastMargins };
 }
 
 interface Params {
@@ -67,7 +67,7 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
       classes = new Int32Array(data.count),
       outcomes = decider.rule.kind === 'best' ? undefined : new Float64Array(data.count),
       proved = new Uint8Array(data.count),
-      leads = new Float32Array(data.count),
+      leastMargins = new Float32Array(data.count),
       row: first = 0,
     } = state ?? {};
     let { correct = 0, work = 0, loneWork = work } = state ?? {};
@@ -93,7 +93,7 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
         classes[start + row] = top;
         if (outcomes) outcomes[start + row] = outcomeKey(outcome);
         proved[start + row] = Number(scorer.vouches(values, row));
-        leads[start + row] = decider.leastMargin();
+        leastMargins[start + row] = decider.leastMargin();
         const checking = Math.round(scorer.work - before);
         work += checking + (batches ? program.cost : Math.round(program.loneCost));
         loneWork += checking + (batches ? 0 : Math.round(program.loneCost));
@@ -104,7 +104,7 @@ export const measureModel: Task<Params, Measurement, Measurement & { row: number
           margins.push([Number(sample[0].toPrecision(4)), Number(sample[1].toPrecision(4))]);
       }
     }
-    const result = { classes, outcomes, proved, leads, correct, margins, work, loneWork };
+    const result = { classes, outcomes, proved, leastMargins, correct, margins, work, loneWork };
     return end < data.count
       ? { checkpoint: { ...result, row: end }, progress: { fraction: end / data.count } }
       : { result };

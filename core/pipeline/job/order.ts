@@ -167,7 +167,7 @@ export async function readOrder(sources: Sources, store: Store, plan: Plan, admi
   const methodBytes = jobs.flatMap((job) =>
     steps.map(
       ({ method, options }) =>
-        (method.worksByPiece ? WORKING_BYTES : usual) + (method.peakBytes?.(model, job, options) ?? 0),
+        (method.worksByUnit ? WORKING_BYTES : usual) + (method.peakBytes?.(model, job, options) ?? 0),
     ),
   );
   const stepBytes = {

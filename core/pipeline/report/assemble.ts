@@ -160,9 +160,16 @@ export const assembleVersion: Task<AssembleParams, Version> = {
       ],
     };
     const rungs = kept.map((candidate) => {
-      const { finished, certificate, hurdles } = candidate;
+      const { finished, certificate, neededMargins } = candidate;
       const { precision, model, onnx } = finished;
-      return { precision, model, onnx, certificate, hurdles, serves: serving.includes(candidate) };
+      return {
+        precision,
+        model,
+        onnx,
+        certificate,
+        hurdles: neededMargins,
+        serves: serving.includes(candidate),
+      };
     });
     const made = { policy, rungs, members: ensemble?.members, modelHashes, report };
     return { result: { format: VERSION_FORMAT, ...base, ...made } };

@@ -63,6 +63,6 @@ export function neededMarginsOf(
   const stated = global && byClass(global.bounds, global.classes).slice(0, classes);
   if (!typical || !(perInput || global?.regions)) return stated;
   const unproved = typical.proved.filter((proved) => !proved).length;
-  const usual = typical.leads.toSorted()[unproved - 1] ?? 0;
+  const usual = typical.leastMargins.toSorted()[unproved - 1] ?? 0;
   return Array.from({ length: classes }, (_, top) => Math.min(usual, stated?.[top] ?? Infinity));
 }

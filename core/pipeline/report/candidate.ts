@@ -33,7 +33,7 @@ export interface Candidate {
   /** Set when its proof reached none of the user's rows, and so is not kept. */
   readonly isFutile: boolean;
   readonly bounds: Partial<RungReport>;
-  readonly hurdles?: readonly number[];
+  readonly neededMargins?: readonly number[];
 }
 
 export async function candidateOf(
@@ -63,7 +63,7 @@ export async function candidateOf(
     tuning: await load(planned.tuning),
     unchecked: await load(planned.unchecked),
     bounds: kind.report?.(certificate, classes) ?? {},
-    hurdles: kind.neededMargins?.(certificate, classes, typical),
+    neededMargins: kind.neededMargins?.(certificate, classes, typical),
   };
 }
 

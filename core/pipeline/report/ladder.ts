@@ -1,4 +1,4 @@
-import type { Tier } from '../../classify/refine.ts';
+import type { OpenRung } from '../../classify/refine.ts';
 import { likeliestRung } from '../../classify/skipping.ts';
 import { COST } from '../../runtime/cost.ts';
 import type { Measurement } from '../job/measure.ts';
@@ -21,8 +21,8 @@ export interface Climb {
 }
 
 export interface Climbing {
-  /** The rungs' hurdles, when a row that fails passes over the rungs that it would likely fail too. */
-  readonly skipping?: readonly Pick<Tier, 'hurdles'>[];
+  /** The rungs' needed margins, when a row that fails passes over the rungs that it would likely fail too. */
+  readonly skipping?: readonly Pick<OpenRung, 'neededMargins'>[];
   /** The share of the rungs' answers that float checks. */
   readonly audit?: number;
 }
@@ -35,28 +35,28 @@ export function climb(
   const rows = float.classes.length;
   const [counts, visits] = [0, 1].map(() => Array<number>(rungs.length + 1).fill(0));
   for (let row = 0; row < rows; row++) {
-    let tier = 0;
-    while (tier < rungs.length && !rungs[tier].proved[row]) {
-      const { classes, leads } = rungs[tier];
-      visits[tier]++;
-      tier = skipping ? likeliestRung(skipping, tier + 1, classes[row], leads[row]) : tier + 1;
+    let place = 0;
+    while (place < rungs.length && !rungs[place].proved[row]) {
+      const { classes, leastMargins } = rungs[place];
+      visits[place]++;
+      place = skipping ? likeliestRung(skipping, place + 1, classes[row], leastMargins[row]) : place + 1;
     }
-    visits[tier]++;
-    counts[tier]++;
+    visits[place]++;
+    counts[place]++;
   }
   const reached = visits.map((count) => count / rows);
   const answered = counts.map((count) => count / rows);
   const audited = audit * (1 - answered[rungs.length]);
-  const total = (workOf: (tier: Measurement) => number): number =>
-    [...rungs, float].reduce((sum, tier, index) => sum + reached[index] * workOf(tier), 0);
-  const alone = (tier: Measurement): number => tier.loneWork ?? tier.work;
+  const total = (workOf: (rung: Measurement) => number): number =>
+    [...rungs, float].reduce((sum, rung, index) => sum + reached[index] * workOf(rung), 0);
+  const alone = (rung: Measurement): number => rung.loneWork ?? rung.work;
   // An audited row goes to float alone, however it came.
   const floatRequests = alone(float) + rows * COST.request;
   return {
     reached,
     answered,
     speedup: floatRequests / (total(alone) + rows * COST.request + audited * floatRequests),
-    speedupInBatches: float.work / (total((tier) => tier.work) + audited * floatRequests),
+    speedupInBatches: float.work / (total((rung) => rung.work) + audited * floatRequests),
   };
 }
 
@@ -85,5 +85,5 @@ export const FLOAT_BITS = 24;
 /** CoMPAQt's measure: the root of the mean summed cost of a multiplication, at bits² each. */
 export function effectiveBits({ reached }: Climb, productBits: readonly number[]): number {
   const costs = [...productBits, FLOAT_BITS ** 2];
-  return Math.sqrt(reached.reduce((sum, share, tier) => sum + share * costs[tier], 0));
+  return Math.sqrt(reached.reduce((sum, share, place) => sum + share * costs[place], 0));
 }

@@ -14,7 +14,9 @@ function underThreshold(reported: Measurement, threshold: number, unchecked = re
   const scale = reported.classes.length / unchecked.classes.length;
   return {
     ...reported,
-    proved: Uint8Array.from(reported.leads, (lead) => Number(lead > threshold && Number.isFinite(lead))),
+    proved: Uint8Array.from(reported.leastMargins, (margin) =>
+      Number(margin > threshold && Number.isFinite(margin)),
+    ),
     work: scale * unchecked.work,
     loneWork: scale * (unchecked.loneWork ?? unchecked.work),
   };

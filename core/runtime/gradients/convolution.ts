@@ -1,6 +1,6 @@
 import type { Window } from '../../ops/window.ts';
 import { sizeOf } from '../../tensor/tensor.ts';
-import { type Frame, inputPatches, outputPatches, type Patches } from './patches.ts';
+import { inputPatches, outputPatches, type PaddedImage, type Patches } from './patches.ts';
 import { Runs } from './runs.ts';
 import type { Vector, Workspace } from './workspace.ts';
 
@@ -171,7 +171,7 @@ export class Padding {
   readonly #imageSize: number;
   readonly #copy?: { readonly frames: Vector; readonly runs: Runs };
 
-  constructor(workspace: Workspace, { size, pixels }: Frame, channels: number, span: number) {
+  constructor(workspace: Workspace, { size, pixels }: PaddedImage, channels: number, span: number) {
     this.#frameSize = size;
     this.#imageSize = pixels.length * channels;
     if (size === this.#imageSize) return;

@@ -12,10 +12,10 @@ import { layerRule } from './rules/layer.ts';
 import { matrixRule } from './rules/matrix.ts';
 import { poolingRule } from './rules/pooling.ts';
 import { missingGradient, referenceRule } from './rules/reference.ts';
-import { type Rule, Tape, type TapeValue, type Use } from './tape.ts';
+import { type GradientRule, Tape, type TapeValue, type Use } from './tape.ts';
 import type { Parameter, Workspace } from './workspace.ts';
 
-const RULES = new Map<string, Rule>([
+const RULES = new Map<string, GradientRule>([
   ...['Conv', 'Dense'].map((op) => [op, layerRule] as const),
   ...['Add', 'Sub', 'Mul', 'Div'].map((op) => [op, arithmeticRule] as const),
   ...['AveragePool', 'MaxPool', 'GlobalAveragePool', 'GlobalMaxPool'].map((op) => [op, poolingRule] as const),
@@ -37,7 +37,7 @@ export interface NetworkOptions {
   /** By value. Every reader of the value sees it quantized. */
   readonly quantizers?: ReadonlyMap<string, Quantizer>;
   /** Rules for operators of the caller's own. */
-  readonly rules?: ReadonlyMap<string, Rule>;
+  readonly rules?: ReadonlyMap<string, GradientRule>;
   /** Rows per micro-batch. By default it depends on the graph alone. */
   readonly capacity?: number;
 }

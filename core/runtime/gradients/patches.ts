@@ -2,7 +2,7 @@ import type { Window } from '../../ops/window.ts';
 import { type Shape, sizeOf, stridesOf } from '../../tensor/tensor.ts';
 
 /** A channels-last image inside a border of zeros. Offsets count floats. */
-export interface Frame {
+export interface PaddedImage {
   readonly size: number;
   /** Where each pixel of the image lies. */
   readonly pixels: readonly number[];
@@ -17,7 +17,7 @@ export interface Phase {
 }
 
 export interface Patches {
-  readonly frame: Frame;
+  readonly frame: PaddedImage;
   readonly phases: readonly Phase[];
 }
 
@@ -35,7 +35,7 @@ function frameFor(
   channels: number,
   first: Shape,
   last: Shape,
-): { frame: Frame; offsetOf: (at: Shape) => number; origin: number } {
+): { frame: PaddedImage; offsetOf: (at: Shape) => number; origin: number } {
   const before = first.map((at) => Math.max(-at, 0));
   const padded = image.map((extent, axis) => before[axis] + Math.max(extent, last[axis] + 1));
   const strides = stridesOf([...padded, channels]);

@@ -39,7 +39,7 @@ export interface Use {
 }
 
 /** Records a node and returns its outputs, or declines. */
-export type Rule = (tape: Tape, use: Use) => TapeValue[] | undefined;
+export type GradientRule = (tape: Tape, use: Use) => TapeValue[] | undefined;
 
 /** The stages of a network in order, and the memory that they work in. */
 export class Tape {

@@ -1,6 +1,6 @@
 import type { ByteKernels } from '../../../wasm/byte-kernels.ts';
 import { required } from '../../errors.ts';
-import type { Assembler, Step } from '../assembler.ts';
+import type { Assembler, ProgramStep } from '../assembler.ts';
 import type { Pass } from './pass.ts';
 import { emitGroups, tiledStep } from './product.ts';
 
@@ -30,7 +30,7 @@ function narrowingStep(
   bytes: number,
   size: number,
   offset: number,
-): Step {
+): ProgramStep {
   return (rows) => narrowCodes(codes, bytes, rows * size, offset);
 }
 

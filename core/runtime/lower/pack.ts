@@ -6,14 +6,14 @@ import type { Pass } from './pass.ts';
 export type Operand = Float32ArrayConstructor | Int16ArrayConstructor | Int8ArrayConstructor;
 
 /** How a product walks over a window: in segments of `joined` taps that are neighbours in memory. */
-export interface Walk {
+export interface WindowSegments {
   readonly joined: number;
   readonly segmentCount: number;
   /** Four-byte steps in a segment. */
   readonly steps: number;
 }
 
-export function walkOf({ geometry, from, to }: Pass, elementBytes: number): Walk {
+export function walkOf({ geometry, from, to }: Pass, elementBytes: number): WindowSegments {
   const { inputChannels, taps } = geometry;
   const joined = to - from === inputChannels ? adjacentTaps(taps) : 1;
   return {

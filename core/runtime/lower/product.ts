@@ -1,5 +1,5 @@
 import { PRODUCT } from '#kernels/inference';
-import type { Assembler, Slot, Step } from '../assembler.ts';
+import type { Assembler, ProgramStep, Slot } from '../assembler.ts';
 import { rowTable } from './geometry.ts';
 import { loneStepCost } from './layer-cost.ts';
 import { type Operand, packPanels, readsStepList, walkOf } from './pack.ts';
@@ -13,11 +13,16 @@ export interface Multiplier {
   readonly input: Slot;
   /** What has been added to every input. */
   readonly offset?: number;
-  stepOf(product: number, finish: number): Step;
+  stepOf(product: number, finish: number): ProgramStep;
 }
 
 /** Steps are made apart from the lowering, whose scope would keep the unpacked weights alive. */
-export function tiledStep(kernel: ProductKernel, product: number, finish: number, outputs: number): Step {
+export function tiledStep(
+  kernel: ProductKernel,
+  product: number,
+  finish: number,
+  outputs: number,
+): ProgramStep {
   return (rows) => void kernel(product, finish, rows * outputs);
 }
 
@@ -27,7 +32,7 @@ function meteredStep(
   finish: number,
   meter: Assembler['meter'],
   stepCost: number,
-): Step {
+): ProgramStep {
   return (rows) => {
     meter[0] += stepCost * kernel(product, finish, rows);
   };

@@ -3,7 +3,7 @@ import type { Arena } from '../../../wasm/arena.ts';
 import { PANEL, STRIP_PATCHES } from '../../../wasm/product.ts';
 import { roundUpTo } from '../../tensor/scalar.ts';
 import { sameShape } from '../../tensor/tensor.ts';
-import type { Assembler, Step } from '../assembler.ts';
+import type { Assembler, ProgramStep } from '../assembler.ts';
 import { largestCodeOf, MAX_SUM } from '../terms.ts';
 import type { Geometry } from './geometry.ts';
 import { finisherOf, type Pass } from './pass.ts';
@@ -46,7 +46,7 @@ function patchStep(
   product: number,
   finish: number,
   patches: number,
-): Step {
+): ProgramStep {
   return (rows) => convolvePatches(winograd, product, finish, rows * patches);
 }
 

@@ -1,28 +1,28 @@
 import { type Layer, layersOf } from '../graph/layer.ts';
 import type { Model } from '../graph/model.ts';
 import { gramWidth, WIDEST_GRAM } from './gram.ts';
-import { type Piece, piecesOf } from './pieces.ts';
+import { type Unit, unitsOf } from './units.ts';
 
-/** One piece for each run of layers that read the same value, such as an attention's three projections. */
-export function groupsOf(model: Model): Piece[] {
-  const groups: Piece[] = [];
-  for (const piece of piecesOf(model, 'layer')) {
-    const last = groups.at(-1);
-    if (last && inputOf(last) === inputOf(piece)) groups[groups.length - 1] = joined(last, piece);
-    else groups.push({ ...piece, target: layersOf(piece.graph)[0].output });
+/** One unit for each run of layers that read the same value, such as an attention's three projections. */
+export function sharedInputUnitsOf(model: Model): Unit[] {
+  const units: Unit[] = [];
+  for (const unit of unitsOf(model, 'layer')) {
+    const last = units.at(-1);
+    if (last && inputOf(last) === inputOf(unit)) units[units.length - 1] = joined(last, unit);
+    else units.push({ ...unit, target: layersOf(unit.graph)[0].output });
   }
-  return groups;
+  return units;
 }
 
 export function hasGram(layer: Layer): boolean {
   return layer.groups === 1 && gramWidth(layer) <= WIDEST_GRAM;
 }
 
-function inputOf({ graph }: Piece): string {
+function inputOf({ graph }: Unit): string {
   return layersOf(graph)[0].input;
 }
 
-function joined(first: Piece, second: Piece): Piece {
+function joined(first: Unit, second: Unit): Unit {
   const made = new Set(first.graph.nodes.flatMap((node) => node.outputs));
   return {
     ...first,
