@@ -1,7 +1,7 @@
 // Builds dist/: the library for each runtime with its types, the command line, and the Worker that `serve` runs.
 import { execFile } from 'node:child_process';
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { type BuildOptions, build } from 'esbuild';
@@ -53,7 +53,11 @@ function licences(): string {
     const folder = join(ROOT, 'node_modules', name);
     for (const needed of dependenciesOf(folder)) if (!needed.startsWith('@types/')) names.add(needed);
     const { version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-    const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+    // A WASM codec keeps the licence of the C library inside it in `codec/`.
+    const files = ['.', 'codec']
+      .filter((part) => existsSync(join(folder, part)))
+      .flatMap((part) => readdirSync(join(folder, part)).map((file) => join(part, file)))
+      .filter((file) => /^(licen[cs]e|notice)/i.test(basename(file)));
     texts.push(
       [
         `${name} ${version} (${license})`,

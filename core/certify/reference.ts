@@ -29,7 +29,7 @@ function constantRoundings(
   graph: StaticGraph,
 ): number | Unprovable {
   const differs = (name: string): Unprovable => ({
-    reason: `The constant "${name}" is computed in the file, in a way that runtimes round differently; fold the constants before exporting.`,
+    reason: `The constant "${name}" is computed in the file, in a way that runtimes round differently; fold the constants before exporting, or use LinearSVC in place of a linear SVC.`,
   });
   const running = new Set(graph.nodes.map((node) => node.name));
   const isReproducible = ({ op, outputs }: Graph['nodes'][number]): boolean =>

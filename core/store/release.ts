@@ -14,9 +14,14 @@ export function isWorthFreeing({ byteLength }: { readonly byteLength: number }):
 }
 
 /** Empties the buffer under `array`, and so every view of it. Only the buffer's sole owner may call this. */
-export function free({ buffer }: Pick<ArrayBufferView, 'buffer'>): void {
+export function free(array: Pick<ArrayBufferView, 'buffer'>): void {
+  if (isWorthFreeing(array.buffer)) freeAnySize(array);
+}
+
+/** As `free`, for small buffers that come by the thousand, such as a body's chunks. */
+export function freeAnySize({ buffer }: Pick<ArrayBufferView, 'buffer'>): void {
   // Node 20 lacks `transfer`.
-  if (isWorthFreeing(buffer)) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 /** As `free`, but a view of part of a buffer is left alone, since the rest may be another's. */

@@ -2,8 +2,8 @@ import { shown, shownShape } from '../../core/data/faults.ts';
 import { decodeNumbers } from '../../core/data/npy-header.ts';
 import type { SurequantError } from '../../core/errors.ts';
 import type { ByteSource } from '../../core/store/file.ts';
+import { freeAnySize } from '../../core/store/release.ts';
 import { type NumericArray, sizeOf } from '../../core/tensor/tensor.ts';
-import { free } from '../serving/arriving-body.ts';
 import { type InputTensor, invalidRequest } from './messages.ts';
 
 export type Elements = NumericArray | unknown[];
@@ -82,7 +82,7 @@ export function binaryTensor(input: InputTensor, body: ByteSource, start: number
   return {
     async take(count) {
       if (numeric) {
-        if (previous) free(previous);
+        if (previous) freeAnySize(previous);
         previous = decodeNumbers(await read(count * numeric.itemBytes), { ...numeric, bigEndian: false });
         return previous;
       }

@@ -3,11 +3,11 @@ import type { RowStream, Rows } from '../../core/data/rows.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { usualRowsIn } from '../../core/graph/sequence.ts';
 import { checkLimit } from '../../core/limits.ts';
+import { freeAnySize } from '../../core/store/release.ts';
 import { WORK_PER_SECOND } from '../../core/tasks/task.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';
-import { free } from './arriving-body.ts';
 import { classifyServed } from './usage.ts';
 import type { Served } from './versions.ts';
 
@@ -72,7 +72,8 @@ export function freeing(stream: RowStream): RowStream {
     for await (const batch of stream.batches) {
       yield batch;
       const { values } = batch;
-      if (values.length >= FREED_VALUES && values.byteLength === values.buffer.byteLength) free(values);
+      if (values.length >= FREED_VALUES && values.byteLength === values.buffer.byteLength)
+        freeAnySize(values);
     }
   }
   return { ...stream, batches: batches() };

@@ -1,15 +1,11 @@
 import { concatBytes } from '../../core/store/bytes.ts';
 import type { ByteSource } from '../../core/store/file.ts';
+import { freeAnySize } from '../../core/store/release.ts';
 import type { Admission } from './admission.ts';
 
 const PAGE_BYTES = 64 << 10;
 /** Receiving a byte and parsing it. */
 export const BYTE_WORK = 150;
-
-/** Frees a buffer now. Left to the collector, dead bodies would pile up by tens of megabytes. */
-export function free({ buffer }: ArrayBufferView): void {
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
-}
 
 /** A request's body as a file, received only as far as it is read. */
 export class ArrivingBody implements ByteSource {
@@ -35,7 +31,7 @@ export class ArrivingBody implements ByteSource {
   }
 
   async read(offset: number, length: number): Promise<Uint8Array> {
-    if (this.#lastRead) free(this.#lastRead);
+    if (this.#lastRead) freeAnySize(this.#lastRead);
     this.#lastRead = undefined;
     if (this.#forwardOnly) this.#dropBefore(Math.floor(offset / PAGE_BYTES));
     await this.receive(offset + length);
@@ -80,14 +76,14 @@ export class ArrivingBody implements ByteSource {
       this.#received += part.length;
     }
     // Part of a buffer may share it with bytes that are still to come.
-    if (chunk.length === chunk.buffer.byteLength) free(chunk);
+    if (chunk.length === chunk.buffer.byteLength) freeAnySize(chunk);
   }
 
   #dropBefore(first: number): void {
     for (const [index, page] of this.#pages) {
       if (index >= first) return;
       this.#pages.delete(index);
-      free(page);
+      freeAnySize(page);
       this.#admission.hold(-PAGE_BYTES);
     }
   }

@@ -7,8 +7,9 @@ import {
 } from '../../core/data/json-split.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { ByteSource } from '../../core/store/file.ts';
+import { freeAnySize } from '../../core/store/release.ts';
 import type { Admission } from './admission.ts';
-import { BYTE_WORK, free } from './arriving-body.ts';
+import { BYTE_WORK } from './arriving-body.ts';
 
 /*
  * A JSON body may name its version and options after its rows, so no row can be answered before the
@@ -48,7 +49,7 @@ function packNibbles(text: Uint8Array): Uint8Array | undefined {
     put(byte >> 4);
   }
   const result = count < 2 * text.length - 1 ? packed.slice(0, (count + 1) >> 1) : undefined;
-  free(packed);
+  freeAnySize(packed);
   return result;
 }
 
@@ -88,7 +89,7 @@ export class PackedList {
     const encoded = new TextEncoder().encode(text);
     const { length } = encoded;
     const bytes = packNibbles(encoded) ?? encoded;
-    if (bytes !== encoded) free(encoded);
+    if (bytes !== encoded) freeAnySize(encoded);
     this.#admission.hold(bytes.length);
     this.#groups.push({ first, count, bytes, length });
     this.count += count;
@@ -102,8 +103,8 @@ export class PackedList {
       const encoded = bytes.length < length ? unpackNibbles(bytes, length) : bytes;
       const text = new TextDecoder().decode(encoded);
       this.#admission.hold(LONG_ROW_FACTOR * length - bytes.length);
-      if (encoded !== bytes) free(encoded);
-      free(bytes);
+      if (encoded !== bytes) freeAnySize(encoded);
+      freeAnySize(bytes);
       yield asRequestFault(() => parseItems({ ...group, text }));
       this.#admission.hold(-LONG_ROW_FACTOR * length);
     }

@@ -99,12 +99,14 @@ test('power-of-two and symmetric options reach every grid', async () => {
 });
 
 test('the report finds a planted offender, shows its channels, and 16 bits cure it', async () => {
-  // One input column is a thousand times the others, and its weights a thousandth.
+  // One input column is a thousand times the others, and its weights a thousandth. The rows have a
+  // token axis, because a flat row's features would each be scaled and there would be no offender.
   const plain = denseNetwork(
     randomChannels(12, 10).map(([weights, bias]) => [weights.with(3, weights[3] / 1000), bias]),
+    { tokens: 1 },
   );
   const values = plain.values.map((value, i) => (i % 10 === 3 ? 1000 * value : value));
-  const network = { ...plain, values, calibration: npyOf(values, [plain.count, 10]) };
+  const network = { ...plain, values, calibration: npyOf(values, [plain.count, 1, 10]) };
   const recipe = { weightBits: 16, activationBits: 8 };
   const job = await run(network, { debug: true }, recipe);
   const { bypass, weightsOnly, activationsOnly, everything, quantizers, offenders, offendersAt16Bits } =
@@ -117,7 +119,7 @@ test('the report finds a planted offender, shows its channels, and 16 bits cure 
   );
   assert.deepEqual([offenders[0].kind, offenders[0].name], ['activation', 'x']);
   assert.deepEqual(
-    offenders[0].axes[0].ranges.map(([, upper]) => upper > 100),
+    offenders[0].axes.at(-1).ranges.map(([, upper]) => upper > 100),
     Array.from({ length: 10 }, (_, i) => i === 3),
   );
   assert.ok(offendersAt16Bits.error < 0.15 && (await job.error()) > 0.5);

@@ -13,7 +13,8 @@ class Tables extends DurableObject {
       .flatMap(({ type, name, sql }) => {
         if (type !== 'table') return [sql];
         const values = rows(`PRAGMA table_info(${name})`).map((column) => `quote("${column.name}")`);
-        const inserts = rows(`SELECT ${values.join(" || ', ' || ")} AS row FROM ${name} ORDER BY rowid`);
+        const order = /WITHOUT ROWID/i.test(sql) ? '' : 'ORDER BY rowid';
+        const inserts = rows(`SELECT ${values.join(" || ', ' || ")} AS row FROM ${name} ${order}`);
         return [sql, ...inserts.map(({ row }) => `INSERT INTO ${name} VALUES (${row})`)];
       });
   }
