@@ -1,5 +1,5 @@
 import type { Arena } from '../../wasm/arena.ts';
-import { loadRows } from '../data/dataset.ts';
+import { chunksBetween } from '../data/dataset.ts';
 import type { Dataset } from '../data/rows.ts';
 import { shapeOf } from '../graph/call.ts';
 import { type Layer, layersOf } from '../graph/layer.ts';
@@ -14,6 +14,7 @@ import { forEachRiskyPair, PAIR_SUM, saturable, unsignedOffset } from '../onnx/s
 import { windowOf } from '../ops/window.ts';
 import type { RungJob } from '../rung-job.ts';
 import { compile, type Program, type Tap } from '../runtime/program.ts';
+import { free } from '../store/release.ts';
 import type { Ref } from '../store/store.ts';
 import type { Plan } from '../tasks/plan.ts';
 import { STEP_WORK, type Task } from '../tasks/task.ts';
@@ -105,6 +106,7 @@ class Gauge {
         energy += (lost[channel] * this.#scales[channel]) ** 2;
       lost.fill(0);
     }
+    free(sources);
     return energy / (taken * this.#noise);
   }
 
@@ -179,13 +181,11 @@ export const findUnsaturated: Task<Params, string[], { run: number; rows: number
     const losses = state?.losses.slice() ?? new Float64Array(rig.layers.length);
     for (let work = 0; run < RUNS && work < budget; run++) {
       const [start, end] = [run, run + 1].map((part) => Math.floor((part * data.count) / RUNS));
-      const { values, count } = await loadRows(
-        store,
-        data,
-        start,
-        Math.min(end - start, runRowsFor(rowWork)),
-      );
-      for (let row = 0; row < count; row++) rig.run(values.subarray(row * data.width), rows++, losses);
+      const count = Math.min(end - start, runRowsFor(rowWork));
+      for await (const { rows: chunk } of chunksBetween(store, data, start, start + count)) {
+        for (let row = 0; row < chunk.count; row++)
+          rig.run(chunk.values.subarray(row * data.width), rows++, losses);
+      }
       work += count * WORK_FACTOR * rowWork;
     }
     if (run < RUNS) return { checkpoint: { run, rows, losses }, progress: { fraction: run / RUNS } };

@@ -3,6 +3,7 @@ import { type Layer, tapsOf } from '../graph/layer.ts';
 import type { QuantizedWeights } from '../grids/grid.ts';
 import { dequantize } from '../grids/weights.ts';
 import { forEachTap, windowOf } from '../ops/window.ts';
+import { free } from '../store/release.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
 
 /**
@@ -33,7 +34,7 @@ export function meanPerWeight(layer: Layer, input: Shape, means: Float32Array): 
 export function correctBias(layer: Layer, weights: QuantizedWeights, inputMeans: Float32Array): Float32Array {
   const { channels, groups, fanIn, weight } = layer;
   const quantized = dequantize(weights);
-  return layer.bias.map((bias, channel) => {
+  const corrected = layer.bias.map((bias, channel) => {
     const means = Math.floor(channel / (channels / groups)) * fanIn;
     let error = 0;
     for (let tap = 0; tap < fanIn; tap++) {
@@ -42,4 +43,6 @@ export function correctBias(layer: Layer, weights: QuantizedWeights, inputMeans:
     }
     return bias - error;
   });
+  free(quantized);
+  return corrected;
 }

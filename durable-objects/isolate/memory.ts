@@ -88,6 +88,11 @@ export class MemoryAccount {
     return this.#leaseOf(entry);
   }
 
+  /** Evicts caches until `bytes` are free, if that can be done. It neither waits nor holds the room. */
+  makeWay(bytes: number): void {
+    this.#makeRoom({ holder: 'job', bytes: 0, seenAt: Date.now() }, bytes, false);
+  }
+
   async #admit(entry: Entry, bytes: number, patienceMs: number): Promise<void> {
     entry.seenAt = Date.now();
     const deadline = this.#waiting.size < MAX_WAITING ? entry.seenAt + patienceMs : 0;

@@ -1,9 +1,10 @@
 import { SurequantError } from '../../core/errors.ts';
 import { concatBytes } from '../../core/store/bytes.ts';
+import { freeAnySize, freeIfWhole } from '../../core/store/release.ts';
 
 export interface Part {
   readonly name: string;
-  /** Must be read to its end before the next part is asked for. */
+  /** Must be read to its end before the next part is asked for. Each piece is emptied once the next is. */
   readonly content: AsyncIterable<Uint8Array>;
 }
 
@@ -42,12 +43,15 @@ export async function* partsOf(
   if (!boundary) throw malformed('is not a form');
   const delimiter = encoder.encode(`\r\n--${boundary}`);
   // With this, the first delimiter looks like the others.
-  let buffered: Uint8Array = LINE_END;
+  let buffered: Uint8Array = LINE_END.slice();
 
   const readMore = async (): Promise<void> => {
     const { done, value } = await chunks.next();
     if (done) throw malformed('ends before its last boundary');
-    buffered = concatBytes([buffered, value]);
+    const spent = buffered;
+    buffered = concatBytes([spent, value]);
+    freeAnySize(spent);
+    freeIfWhole(value);
   };
   async function* until(needle: Uint8Array): AsyncGenerator<Uint8Array> {
     for (;;) {

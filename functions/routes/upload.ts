@@ -38,7 +38,7 @@ async function readRecipe(content: AsyncIterable<Uint8Array>): Promise<unknown> 
   for await (const piece of content) {
     size += piece.length;
     checkLimit(size, MAX_RECIPE_BYTES, 'The recipe has too many bytes', 'Shorten it.');
-    pieces.push(piece);
+    pieces.push(piece.slice());
   }
   try {
     return JSON.parse(new TextDecoder().decode(concatBytes(pieces)));

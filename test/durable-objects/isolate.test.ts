@@ -41,6 +41,17 @@ test('caches are evicted, least recently used first, and only when that makes ro
   assert.deepEqual([evicted, leases.b.resume(), account.bytes], [['b'], false, 60 * MIB]);
 });
 
+test('making way evicts idle caches if that frees enough, and holds nothing', async () => {
+  const account = new MemoryAccount(128 * MIB);
+  const cache = await account.reserve('model', 35 * MIB);
+  cache.park(() => {});
+  await account.reserve('job', 26 * MIB, 0);
+  account.makeWay(40 * MIB);
+  assert.ok(!cache.ended);
+  account.makeWay(13 * MIB);
+  assert.deepEqual([cache.ended, account.bytes], [true, 26 * MIB]);
+});
+
 test('a job larger than the account runs alone', async () => {
   const account = new MemoryAccount(128 * MIB);
   const model = await account.reserve('model', 10 * MIB);

@@ -5,10 +5,11 @@ import { partsOf } from '../../functions/http/multipart.ts';
 async function parsed(contentType, pieces) {
   const found = [];
   const chunks = (async function* () {
-    yield* pieces;
+    for (const piece of pieces) yield new Uint8Array(piece);
   })();
   for await (const { name, content } of partsOf(contentType, chunks)) {
-    found.push([name, Buffer.concat(await Array.fromAsync(content)).toString()]);
+    const copies = await Array.fromAsync(content, (piece) => piece.slice());
+    found.push([name, Buffer.concat(copies).toString()]);
   }
   return found;
 }

@@ -1,6 +1,7 @@
 import { byClass } from '../../certify/global/bound.ts';
 import { SurequantError } from '../../errors.ts';
 import { openFile, type StoredFile } from '../../store/file.ts';
+import { free } from '../../store/release.ts';
 import { type Store, sha256 } from '../../store/store.ts';
 import { byPair } from '../report/bound-report.ts';
 import { sentDomainOf } from '../sent-domain.ts';
@@ -36,8 +37,10 @@ export async function modelHashesOf(
   sources: Sources,
   store: Store,
 ): Promise<NonNullable<Version['modelHashes']>> {
-  const hashOf = async (file: StoredFile): Promise<string> =>
-    sha256(await openFile(store, file).read(0, file.size));
+  const hashOf = async (file: StoredFile): Promise<string> => {
+    const bytes = await openFile(store, file).read(0, file.size);
+    return sha256(bytes).finally(() => free(bytes));
+  };
   const externalData = [];
   for (const { location, file } of sources.externalData ?? [])
     externalData.push({ location, sha256: await hashOf(file) });

@@ -8,6 +8,7 @@ import { dequantize, packedBits } from '../../grids/weights.ts';
 import { exportOnnx } from '../../onnx/export.ts';
 import { hasTrait } from '../../ops/table.ts';
 import { tableReaders, withoutEmbeddingFloats } from '../../passes/tables.ts';
+import { free } from '../../store/release.ts';
 import type { Ref } from '../../store/store.ts';
 import type { Task } from '../../tasks/task.ts';
 import { floatTensor, sizeOf } from '../../tensor/tensor.ts';
@@ -61,6 +62,7 @@ function relativeError(weights: QuantizedWeights, floats: Float32Array): number 
     error += (quantized[i] - floats[i]) ** 2;
     energy += floats[i] ** 2;
   }
+  free(quantized);
   return energy > 0 ? Math.sqrt(error / energy) : 0;
 }
 
