@@ -1,7 +1,7 @@
 // Builds dist/: the library for each runtime with its types, the command line, and the Worker that `serve` runs.
 import { execFile } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { type BuildOptions, build } from 'esbuild';
@@ -68,6 +68,19 @@ function licences(): string {
   return texts.sort().join(`\n${'-'.repeat(80)}\n`);
 }
 
+/** `#kernels/…` names source files, which the package leaves out. */
+function relinkKernelTypes(types: string): void {
+  for (const name of readdirSync(types, { recursive: true, encoding: 'utf8' })) {
+    if (!name.endsWith('.d.ts')) continue;
+    const file = join(types, name);
+    const kernels = relative(dirname(file), join(types, 'wasm/build')).replaceAll(sep, '/');
+    writeFileSync(
+      file,
+      readFileSync(file, 'utf8').replace(/(['"])#kernels\/(\w+)\1/g, `'./${kernels}/$2.ts'`),
+    );
+  }
+}
+
 rmSync(DIST, { recursive: true, force: true });
 await Promise.all([
   ...builds.map((options) => build({ ...common, ...options })),
@@ -79,4 +92,5 @@ await Promise.all([
     { cwd: ROOT },
   ),
 ]);
+relinkKernelTypes(join(DIST, 'types'));
 writeFileSync(join(DIST, 'THIRD-PARTY-LICENSES.txt'), licences());

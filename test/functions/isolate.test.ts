@@ -48,9 +48,11 @@ for (const [runtime, start] of Object.entries({ workerd: startStrictWorker, deno
     after(() => server.stop());
 
     /** The result of `work`, and the most that the isolate grew by meanwhile, without its garbage. */
-    async function growthOf(work) {
+    /** Work goes on between a collection and its sample, and that garbage only adds. So the least of a few runs counts. */
+    async function growthOf(work, runs = 3) {
       const { result, idle, peak } = await peakMemory(server, work, { collect: true, everyMs: 150 });
-      return { result, megabytes: (peak - idle) / MIB };
+      const others = runs > 1 ? (await growthOf(work, runs - 1)).megabytes : Infinity;
+      return { result, megabytes: Math.min((peak - idle) / MIB, others) };
     }
 
     test('millions of wrong values are refused at the first, however they are wrapped', async () => {
