@@ -9,6 +9,7 @@ import {
 } from '../core/pipeline/bundle/file.ts';
 import type { Version } from '../core/pipeline/version.ts';
 import { pack, unpack } from '../core/store/pack.ts';
+import { isWhole } from '../core/store/release.ts';
 import { type Blobs, keysIn, MemoryBlobs, Store } from '../core/store/store.ts';
 import { type FileContent, sourceOfFile } from './files.ts';
 
@@ -42,7 +43,7 @@ export async function unpackBundle(bytes: Uint8Array): Promise<Bundle> {
   checkBundleStart(bytes);
   try {
     // A copy of a view that was cut short keeps the rest of its buffer from standing in for the missing part.
-    const file = unpack<BundleFile>(bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes));
+    const file = unpack<BundleFile>(isWhole(bytes) ? bytes : new Uint8Array(bytes));
     checkBundleFormat(file);
     const blobs = new MemoryBlobs();
     for (const [key, blob] of file.blobs) {

@@ -37,7 +37,7 @@ export async function ofAnyLength(
             stream.rowShapes,
             rowName(0),
           );
-        yield { ...part, values, origins: rows.origins?.slice(first, first + part.count) };
+        yield { ...part, values };
       }
     }
   }

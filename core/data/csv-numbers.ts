@@ -35,6 +35,10 @@ export class NumberReader {
     }
   }
 
+  get hasShownPoint(): boolean {
+    return this.#mark === '.';
+  }
+
   /** The cell's number, or else why it has none. */
   read(cell: string): number | 'text' | 'ambiguous' | 'mixed' {
     if (cell.length > LONGEST_NUMBER) return 'text';

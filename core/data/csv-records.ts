@@ -1,10 +1,12 @@
 /// <reference path="./papaparse.d.ts" />
 import Papa from 'papaparse/papaparse.min.js';
 import type { ByteSource } from '../store/file.ts';
+import { freeAnySize } from '../store/release.ts';
+import { ByteBuffer } from './byte-buffer.ts';
 import { looksNumeric } from './csv-numbers.ts';
 import { invalidData } from './faults.ts';
 import { checkDataLimit } from './limits.ts';
-import { textOf } from './text.ts';
+import { textOf, utf8Of } from './text.ts';
 
 /** A line that is not blank. Its cells are trimmed, and the empty ones at its end are dropped. */
 export interface CsvRecord {
@@ -20,6 +22,9 @@ export interface CsvRecord {
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const SAMPLE_LINES = 24;
 const SAMPLE_CHARACTERS = 1 << 20;
+const LINE_END = 0x0a;
+
+const [decoder, encoder] = [new TextDecoder(), new TextEncoder()];
 
 /**
  * The delimiter that a `sep=` line declares, or else the one that sets most known cells apart, or
@@ -67,42 +72,84 @@ function parse(
   return new Papa.Parser({ delimiter, newline: '\n' }).parse(text, 0, more);
 }
 
-/** The file's records, in non-empty groups. */
-export async function* recordsOf(source: ByteSource, delimiter: string): AsyncGenerator<CsvRecord[]> {
-  let pending = '';
-  let line = 1;
-  let place = 1;
-  const take = (more: boolean): CsvRecord[] => {
-    const { data, errors, meta } = parse(pending, delimiter, more);
-    pending = pending.slice(meta.cursor);
+/** A table's text, read piece by piece, and the records in it. */
+export class CsvText {
+  readonly #pieces: AsyncIterator<Uint8Array>;
+  readonly #delimiter: string;
+  readonly #pending = new ByteBuffer();
+  /** What `takeRecords` last left. */
+  #unfinished = 0;
+  #ended = false;
+  #line = 1;
+  #place = 1;
+
+  constructor(source: ByteSource, delimiter: string) {
+    this.#pieces = utf8Of(source);
+    this.#delimiter = delimiter;
+  }
+
+  /** What has been read and not taken. It starts where a record does. */
+  get pending(): Uint8Array {
+    return this.#pending.bytes;
+  }
+
+  /** False once all has been read. Call `takeRecords` after each. */
+  async readMore(): Promise<boolean> {
+    if (this.#ended) return false;
+    // A long row is parsed again only once it has doubled, which keeps the cost linear.
+    do {
+      const { done, value } = await this.#pieces.next();
+      if (done) this.#ended = true;
+      else this.#pending.append(value);
+    } while (!this.#ended && this.#pending.length < 2 * this.#unfinished);
+    return true;
+  }
+
+  /** Passes over lines that were read another way, and gives the place of the first. */
+  skip(lines: number, bytes: number): number {
+    this.#pending.dropFirst(bytes);
+    this.#line += lines;
+    this.#place += lines;
+    return this.#place - lines;
+  }
+
+  takeRecords(): CsvRecord[] {
+    const records = this.#ended || this.pending.includes(LINE_END) ? this.#parsePending() : [];
+    this.#unfinished = this.#pending.length;
+    checkDataLimit('rowText', this.#unfinished);
+    if (this.#ended) this.#pending.close();
+    return records;
+  }
+
+  /** The records, in non-empty groups. */
+  async *groups(): AsyncGenerator<CsvRecord[]> {
+    while (await this.readMore()) {
+      const records = this.takeRecords();
+      if (records.length > 0) yield records;
+    }
+  }
+
+  #parsePending(): CsvRecord[] {
+    const text = decoder.decode(this.pending);
+    const { data, errors, meta } = parse(text, this.#delimiter, !this.#ended);
+    const rest = encoder.encode(text.slice(meta.cursor));
+    this.#pending.dropFirst(this.#pending.length - rest.length);
+    freeAnySize(rest);
     const records: CsvRecord[] = [];
     for (const [index, raw] of data.entries()) {
+      const [line, place] = [this.#line++, this.#place++];
       if (errors[0]?.row === index) {
         throw invalidData(`Line ${line} has a quote that is not closed properly; close or remove it.`);
       }
       checkDataLimit('rowValues', raw.length / 2);
-      const written = delimiter === ' ' ? raw.filter(Boolean) : raw;
+      const written = this.#delimiter === ' ' ? raw.filter(Boolean) : raw;
       const cells = written.map(unwrapped);
       while (cells.at(-1) === '') cells.pop();
       if (cells.length > 0) records.push({ line, place, cells, raw: written });
-      place++;
-      line++;
-      for (const cell of raw) if (cell.includes('\n')) line += cell.split('\n').length - 1;
+      for (const cell of raw) if (cell.includes('\n')) this.#line += cell.split('\n').length - 1;
     }
     return records;
-  };
-  // A long row is parsed again only once it has doubled, which keeps the cost linear.
-  let unfinished = 0;
-  for await (const text of textOf(source)) {
-    pending += text;
-    if (pending.length < 2 * unfinished) continue;
-    const records = take(true);
-    unfinished = pending.length;
-    checkDataLimit('rowText', unfinished);
-    if (records.length > 0) yield records;
   }
-  const records = take(false);
-  if (records.length > 0) yield records;
 }
 
 /** A quote after a space is not one to the parser, and `="7"` is how a spreadsheet keeps text as it is. */

@@ -3,6 +3,7 @@ import { type CategoryReader, holds, isGap } from './cells.ts';
 import type { Columns } from './csv-columns.ts';
 import { isComment, type TableStart } from './csv-header.ts';
 import { NumberReader } from './csv-numbers.ts';
+import { PlainLineReader, type PlainLines } from './csv-plain.ts';
 import type { CsvRecord } from './csv-records.ts';
 import { invalidData, rowName, shown, unusableValue } from './faults.ts';
 import type { Fit } from './fit.ts';
@@ -29,6 +30,7 @@ export class CsvRowReader {
   /** What each of a row's values is. */
   readonly #kinds: readonly Column[];
   readonly #numbers: NumberReader;
+  readonly #plain?: PlainLineReader;
   /** Then a row, too, may start with #. */
   readonly #startsWithText: boolean;
 
@@ -38,13 +40,14 @@ export class CsvRowReader {
     const plain = Array<Column>(fit.width).fill({ kind: 'number' });
     for (const [start, end] of fit.integers) plain.fill({ kind: 'integer' }, start, end);
     this.#kinds = layout.table?.columns ?? plain;
+    this.#plain = PlainLineReader.for(columns, this.#kinds, delimiter, head.header);
     const numeric = columns.values.filter((_, i) => this.#kinds[i].kind !== 'text' && !this.#kinds[i].unused);
     this.#startsWithText = (columns.byName || layout.table?.mixed !== undefined) && !numeric.includes(0);
     const rows = head.body.filter((record) => this.isRow(record));
-    this.#numbers = new NumberReader(
-      delimiter,
-      rows.flatMap(({ cells }) => numeric.map((place) => cells[place] ?? '')),
-    );
+    function* sample(): Generator<string> {
+      for (const { cells } of rows) for (const place of numeric) yield cells[place] ?? '';
+    }
+    this.#numbers = new NumberReader(delimiter, sample());
   }
 
   isRow(record: CsvRecord): boolean {
@@ -53,6 +56,11 @@ export class CsvRowReader {
     if (isComment(record) && !(this.#startsWithText && raw.length >= columns.count)) return false;
     // Files that were joined end to end repeat their header.
     return head.header?.length !== cells.length || head.header.some((name, i) => name !== cells[i]);
+  }
+
+  /** The lines at the start of `text` that need no record. */
+  readPlain(text: Uint8Array): PlainLines | undefined {
+    return this.#plain?.read(text, this.#numbers.hasShownPoint);
   }
 
   read(record: CsvRecord, values: Float32Array, start: number): void {

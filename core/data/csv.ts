@@ -4,7 +4,7 @@ import { CategoryReader } from './cells.ts';
 import { findColumns, spareColumnsNote } from './csv-columns.ts';
 import { isComment, splitHead } from './csv-header.ts';
 import { looksNumeric } from './csv-numbers.ts';
-import { type CsvRecord, delimiterOf, recordsOf } from './csv-records.ts';
+import { type CsvRecord, CsvText, delimiterOf } from './csv-records.ts';
 import { CsvRowReader } from './csv-row.ts';
 import { invalidData, rowName, shownList } from './faults.ts';
 import { fitRow } from './fit.ts';
@@ -13,7 +13,7 @@ import { batchRows, checkDataLimit } from './limits.ts';
 import type { RowLayout, RowStream, Rows } from './rows.ts';
 
 /** Enough to get past any title, and to see how numbers are written. */
-const HEAD = { records: 64, cells: 1 << 18 };
+const HEAD = { records: 64, cells: 1 << 14 };
 
 export async function csvRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
   const categories = new CategoryReader(layout.table?.columns ?? []);
@@ -24,8 +24,8 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
       cells.filter((cell) => isCategory(cell) && !looksNumeric(cell)).length,
     );
   const delimiter = await delimiterOf(source, layout.table && countKnown);
-  const groups = recordsOf(source, delimiter);
-  const head = splitHead(await headOf(groups), layout, isCategory);
+  const text = new CsvText(source, delimiter);
+  const head = splitHead(await headOf(text.groups()), layout, isCategory);
   const columns = findColumns(head, layout);
   const { label, names, values: places } = columns;
   const [first] = head.body;
@@ -37,12 +37,27 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
   const empty = { count: 0, first: 0 };
   let [rows, lastPlace] = [0, head.above];
 
-  function* readGroup(group: readonly CsvRecord[]): Generator<Rows> {
-    for (const { place } of group) {
-      if (place > lastPlace + 1) empty.first ||= lastPlace + 1 - head.above;
-      empty.count += place - lastPlace - 1;
-      lastPlace = place;
+  function noteRecords(place: number, count = 1): void {
+    if (place > lastPlace + 1) empty.first ||= lastPlace + 1 - head.above;
+    empty.count += place - lastPlace - 1;
+    lastPlace = place + count - 1;
+  }
+  function* readPlainLines(): Generator<Rows> {
+    for (let lines = reader.readPlain(text.pending); lines; lines = reader.readPlain(text.pending)) {
+      const { count, values, bytes } = lines;
+      const place = text.skip(count, bytes);
+      noteRecords(place, count);
+      rows += count;
+      checkDataLimit('rows', rows);
+      yield {
+        count,
+        values,
+        origins: Array.from({ length: count }, (_, i) => ({ row: place + i - head.above })),
+      };
     }
+  }
+  function* readGroup(group: readonly CsvRecord[]): Generator<Rows> {
+    for (const { place } of group) noteRecords(place);
     const records = group.filter((record) => reader.isRow(record));
     rows += records.length;
     checkDataLimit('rows', rows);
@@ -59,7 +74,10 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
   async function* batches(): AsyncGenerator<Rows> {
     // Wide rows make a head of several megabytes, which must not last as long as the file.
     yield* readGroup(head.body.splice(0));
-    for await (const group of groups) yield* readGroup(group);
+    while (await text.readMore()) {
+      yield* readPlainLines();
+      yield* readGroup(text.takeRecords());
+    }
     if (empty.count === 1) notes.push(`Row ${empty.first} is empty, and was passed over.`);
     if (empty.count > 1)
       notes.push(`${empty.count} empty rows were passed over, of which row ${empty.first} is the first.`);
@@ -74,7 +92,7 @@ export async function* csvLabels(
   source: ByteSource,
   classes?: readonly string[],
 ): AsyncGenerator<LabelBatch> {
-  const groups = recordsOf(source, await delimiterOf(source));
+  const groups = new CsvText(source, await delimiterOf(source)).groups();
   const head = (await headOf(groups)).filter((record) => !isComment(record));
   const isLabel = (cell: string): boolean => looksNumeric(cell) || (classes?.includes(cell) ?? false);
   const first = head.findIndex(({ cells }) => cells.some(isLabel) && cells[0] !== '');

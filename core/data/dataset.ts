@@ -1,8 +1,11 @@
-import { free, freeIfWhole } from '../store/release.ts';
+import { free, freeAnySize, freeIfWhole, isWhole } from '../store/release.ts';
 import type { Ref, Store } from '../store/store.ts';
 import { batchRows } from './limits.ts';
 import { type Paletted, paletted, unpaletted } from './palette.ts';
 import type { Dataset, Rows } from './rows.ts';
+
+/** A smaller batch is left to the collector. */
+const FREED_VALUES = 1024;
 
 /** Stored rows: as they are, or with their values as bytes. */
 export type Chunk = Rows | (Omit<Rows, 'values'> & { readonly bytes: Paletted });
@@ -106,7 +109,13 @@ export function sliceRows(rows: Rows, start: number, count: number): Rows {
     const perRow = array.length / rows.count;
     return array.subarray(start * perRow, end * perRow) as T;
   };
-  return { count: end - start, values: cut(rows.values), ...(rows.labels && { labels: cut(rows.labels) }) };
+  const { values, labels, origins } = rows;
+  return {
+    count: end - start,
+    values: cut(values),
+    ...(labels && { labels: cut(labels) }),
+    ...(origins && { origins: origins.slice(start, end) }),
+  };
 }
 
 export function joinRows(parts: readonly Rows[]): Rows {
@@ -128,7 +137,7 @@ export function joinRows(parts: readonly Rows[]): Rows {
 export async function* freeingBatches(batches: AsyncIterable<Rows> | Iterable<Rows>): AsyncGenerator<Rows> {
   for await (const batch of batches) {
     yield batch;
-    freeIfWhole(batch.values);
+    if (batch.values.length >= FREED_VALUES && isWhole(batch.values)) freeAnySize(batch.values);
   }
 }
 

@@ -1,5 +1,6 @@
 import { SurequantError } from '../errors.ts';
 import type { Shape } from '../tensor/tensor.ts';
+import { isList } from './json-values.ts';
 
 export function invalidData(message: string): SurequantError {
   return new SurequantError('invalid_data', message);
@@ -16,7 +17,7 @@ export function rowName(index: number, line?: number): string {
 
 /** A user's value, short enough for a message. */
 export function shown(value: unknown): string {
-  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'an array' : 'an object';
+  if (typeof value === 'object' && value !== null) return isList(value) ? 'an array' : 'an object';
   if (typeof value !== 'string') return String(value);
   return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
 }

@@ -1,3 +1,4 @@
+import { areFinite } from '../../wasm/row-kernels.ts';
 import { type Shape, sameShape } from '../tensor/tensor.ts';
 import {
   invalidData,
@@ -148,6 +149,10 @@ export class JsonRowReader implements JsonReader {
       if (axis < found.length - 1) {
         for (let i = 0; i < items.length; i++) at = fill(items[i], axis + 1, at);
         return at;
+      }
+      if (items instanceof Float32Array && fit.integers.length === 0 && areFinite(items)) {
+        values.set(items, at);
+        return at + items.length;
       }
       for (let i = 0; i < items.length; i++, at++) {
         const item: unknown = items[i];

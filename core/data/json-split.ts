@@ -1,5 +1,6 @@
 import type { SurequantError } from '../errors.ts';
 import { checkLimit } from '../limits.ts';
+import { ByteBuffer } from './byte-buffer.ts';
 import { invalidData, rowName } from './faults.ts';
 import { checkDataLimit } from './limits.ts';
 
@@ -18,24 +19,25 @@ export interface ItemGroup {
   /** The index of its first item in the list. */
   readonly first: number;
   readonly count: number;
-  /** The items with commas between them. */
-  readonly text: string;
+  /** The items with commas between them, in UTF-8. It is valid until the next group is asked for. */
+  readonly text: Uint8Array;
+  /** How many commas lie outside its strings. */
+  readonly commas: number;
 }
 
 /** Cuts the list that is inside `depth` brackets, or with `lines` takes the document as one value after another. */
 export type Cut = 'lines' | ((depth: number, field: string) => boolean);
 
-/** The list in hand, and its unfinished group. */
+/** The list in hand, and the items of its unfinished group. */
 interface OpenList {
   readonly depth: number;
-  text: string;
   first: number;
   count: number;
 }
 
-const GROUP_CHARACTERS = 1 << 16;
+const GROUP_BYTES = 1 << 16;
 /** What is left of a document without its cut lists. */
-const OUTLINE_CHARACTERS = 1 << 18;
+const OUTLINE_BYTES = 1 << 18;
 /** What a bracket or a string costs once parsed, as a number of values. */
 const CONTAINER_VALUES = 3;
 /** The largest row, as pixels of three channels in brackets of their own, is this many times its values. */
@@ -44,11 +46,16 @@ const ITEM_SLACK = 2.5;
 const [QUOTE, COMMA, COLON, BACKSLASH, SPACE] = Array.from('",:\\ ', (mark) => mark.charCodeAt(0));
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Array.from('[]{}', (mark) => mark.charCodeAt(0));
 
+const decoder = new TextDecoder();
+
 export class JsonSplitter {
   /** The document with `[n]` in place of its cut list n. Parsing it checks all that the groups do not. */
-  outline = '';
+  readonly outline = new ByteBuffer();
   readonly #cut: Cut;
-  readonly #groupCharacters: number;
+  readonly #groupBytes: number;
+  /** The unfinished group, and the commas within its items. */
+  readonly #text = new ByteBuffer();
+  #commas = 0;
   #depth = 0;
   #inString = false;
   #escaped = false;
@@ -62,19 +69,19 @@ export class JsonSplitter {
   #values = 0;
   #begun = false;
 
-  constructor(cut: Cut, groupCharacters = GROUP_CHARACTERS) {
+  constructor(cut: Cut, groupBytes = GROUP_BYTES) {
     this.#cut = cut;
-    this.#groupCharacters = groupCharacters;
-    if (cut === 'lines') this.#open = { depth: 0, text: '', first: 0, count: 0 };
+    this.#groupBytes = groupBytes;
+    if (cut === 'lines') this.#open = { depth: 0, first: 0, count: 0 };
   }
 
-  /** The characters held for a group that is not complete yet. */
+  /** The bytes held for a group that is not complete yet. */
   get pending(): number {
-    return this.#open?.text.length ?? 0;
+    return this.#text.length;
   }
 
   /** Takes the next piece of the document, and gives the groups that it completes. */
-  *write(text: string): Generator<ItemGroup> {
+  *write(text: Uint8Array): Generator<ItemGroup> {
     for (let at = 0; at < text.length; ) {
       at = this.#open ? yield* this.#readItems(text, at, this.#open) : this.#readOutline(text, at);
     }
@@ -82,13 +89,21 @@ export class JsonSplitter {
 
   /** Gives the last group, and throws if the document is cut short. */
   *end(): Generator<ItemGroup> {
-    if (this.#cut === 'lines') yield* this.write('\n');
+    if (this.#cut === 'lines') yield* this.write(Uint8Array.of(SPACE));
     const open = this.#open;
     if (this.#depth > 0 || this.#inString) {
       const what = open ? rowName(open.first + open.count) : 'The document';
       throw invalidData(`${what} is cut short: the JSON ends inside a bracket or string; send all of it.`);
     }
-    if (open?.count) yield this.#takeGroup(open, open.text.slice(0, open.text.lastIndexOf(',')));
+    if (open?.count) {
+      this.#text.length = this.#text.bytes.lastIndexOf(COMMA);
+      yield this.#takeGroup(open);
+    }
+  }
+
+  /** Gives its memory back, but for the outline. */
+  close(): void {
+    this.#text.close();
   }
 
   /** Follows a string, and says whether the character was part of one. */
@@ -100,27 +115,27 @@ export class JsonSplitter {
     return this.#inString || code === QUOTE;
   }
 
-  #readOutline(text: string, start: number): number {
+  #readOutline(text: Uint8Array, start: number): number {
+    const { outline } = this;
     for (let at = start; at < text.length; at++) {
-      const code = text.charCodeAt(at);
-      const blank = code <= SPACE && !this.#inString;
-      if (blank && (at === start ? this.outline === '' : text.charCodeAt(at - 1) <= SPACE)) continue;
+      const code = text[at];
+      if (code <= SPACE && !this.#inString && (outline.last ?? SPACE) <= SPACE) continue;
       if (code > SPACE && this.#ended) {
         throw invalidData('More text follows the JSON document; send one document, or one row a line.');
       }
-      if (code === QUOTE && !this.#inString) this.#nameAt = this.outline.length;
-      this.outline += text[at];
-      if (this.outline.length > OUTLINE_CHARACTERS) {
+      if (code === QUOTE && !this.#inString) this.#nameAt = outline.length;
+      outline.push(code);
+      if (outline.length > OUTLINE_BYTES) {
         const what = 'The JSON has too many characters outside its list of rows';
-        checkLimit(this.outline.length, OUTLINE_CHARACTERS, what, 'Check that each row is in that list.');
+        checkLimit(outline.length, OUTLINE_BYTES, what, 'Check that each row is in that list.');
       }
       if (this.#isText(code)) continue;
-      if (code === COLON) this.#field = nameIn(this.outline.slice(this.#nameAt, -1));
+      if (code === COLON) this.#field = nameIn(outline.bytes.subarray(this.#nameAt, -1));
       else if (code === CLOSE_LIST || code === CLOSE_OBJECT) this.#ended = --this.#depth <= 0;
       else if (code === OPEN_LIST || code === OPEN_OBJECT) {
         checkDataLimit('nesting', ++this.#depth);
         if (code === OPEN_LIST && this.#cut !== 'lines' && this.#cut(this.#depth - 1, this.#field)) {
-          this.#open = { depth: this.#depth, text: '', first: 0, count: 0 };
+          this.#open = { depth: this.#depth, first: 0, count: 0 };
           return at + 1;
         }
       } else if (code === COMMA) this.#field = '';
@@ -128,17 +143,17 @@ export class JsonSplitter {
     return text.length;
   }
 
-  *#readItems(text: string, start: number, open: OpenList): Generator<ItemGroup, number> {
+  *#readItems(text: Uint8Array, start: number, open: OpenList): Generator<ItemGroup, number> {
     const lines = this.#cut === 'lines';
     // A list's items have their commas already, so they are copied in runs.
     let copied = start;
     for (let from = start; ; ) {
       const end = this.#endOfItem(text, from, open.depth);
-      const characters = open.text.length + end - copied;
+      const bytes = this.#text.length + end - copied;
       checkDataLimit('rowValues', this.#values / ITEM_SLACK);
-      checkDataLimit('rowText', characters);
+      checkDataLimit('rowText', bytes);
       if (end === text.length) {
-        open.text += text.slice(copied);
+        this.#text.append(text.subarray(copied));
         return end;
       }
       from = end + 1;
@@ -150,16 +165,18 @@ export class JsonSplitter {
       this.#values = 0;
       this.#begun = false;
 
-      const full = open.count > 0 && (closed || characters >= this.#groupCharacters);
+      const full = open.count > 0 && (closed || bytes >= this.#groupBytes);
       if (full || lines) {
         // The end of a line's value is part of it, and no comma follows.
-        open.text += text.slice(copied, lines ? from : end);
+        this.#text.append(text.subarray(copied, lines ? from : end));
         copied = from;
-        if (full) yield this.#takeGroup(open, open.text);
-        else open.text += ',';
+        if (full) yield this.#takeGroup(open);
+        else this.#text.push(COMMA);
       }
       if (closed) {
-        this.outline += `${this.#lists++}${text[end]}`;
+        for (const digit of String(this.#lists++)) this.outline.push(digit.charCodeAt(0));
+        this.outline.push(text[end]);
+        this.#text.length = 0;
         this.#ended = this.#depth === 0;
         this.#open = undefined;
         return from;
@@ -168,19 +185,19 @@ export class JsonSplitter {
   }
 
   /** The place of the character that ends the item in hand, or the text's length if it goes on. */
-  #endOfItem(text: string, start: number, listDepth: number): number {
+  #endOfItem(text: Uint8Array, start: number, listDepth: number): number {
     const lines = this.#cut === 'lines';
     for (let at = start; at < text.length; at++) {
-      const code = text.charCodeAt(at);
-      // Digits, signs and points are nearly all that a row has.
-      if (code > COMMA && code < COLON && this.#begun && !this.#escaped) continue;
-      if (this.#inString || code === QUOTE) {
+      const code = text[at];
+      if (isNumeral(code) && !this.#inString) at = endOfNumerals(text, at) - 1;
+      else if (this.#inString || code === QUOTE) {
         if (!this.#inString) this.#values += CONTAINER_VALUES;
         this.#isText(code);
         if (lines && !this.#inString && this.#depth === 0) return at;
       } else if (code === COMMA) {
         if (this.#depth === listDepth) return at;
         this.#values++;
+        this.#commas++;
       } else if (code === OPEN_LIST || code === OPEN_OBJECT) {
         checkDataLimit('nesting', ++this.#depth);
         this.#values += CONTAINER_VALUES;
@@ -195,17 +212,29 @@ export class JsonSplitter {
     return text.length;
   }
 
-  #takeGroup(open: OpenList, text: string): ItemGroup {
+  #takeGroup(open: OpenList): ItemGroup {
     const { first, count } = open;
-    Object.assign(open, { text: '', first: first + count, count: 0 });
-    return { list: this.#lists, field: this.#field, first, count, text };
+    const [text, commas] = [this.#text.bytes, this.#commas + count - 1];
+    [open.first, open.count, this.#text.length, this.#commas] = [first + count, 0, 0, 0];
+    return { list: this.#lists, field: this.#field, first, count, text, commas };
   }
 }
 
+/** Digits, minus signs and points, which are nearly all that a row has. */
+function isNumeral(code: number): boolean {
+  return code > 0x2c && code < 0x3a;
+}
+
+function endOfNumerals(text: Uint8Array, start: number): number {
+  let at = start;
+  while (at < text.length && isNumeral(text[at])) at++;
+  return at;
+}
+
 /** A name that is no JSON string is left for the parser of the outline to refuse. */
-function nameIn(text: string): string {
+function nameIn(text: Uint8Array): string {
   try {
-    return String(JSON.parse(text));
+    return String(JSON.parse(decoder.decode(text)));
   } catch {
     return '';
   }
@@ -216,11 +245,12 @@ function notJson(row: number, reason: string): SurequantError {
 }
 
 export function parseItems({ text, first, count }: Pick<ItemGroup, 'text' | 'first' | 'count'>): unknown[] {
+  const list = `[${decoder.decode(text)}]`;
   try {
-    return JSON.parse(`[${text}]`);
+    return JSON.parse(list);
   } catch (error) {
     if (count > 1) {
-      for (const item of new JsonSplitter(() => true, 0).write(`[${text}]`)) {
+      for (const item of new JsonSplitter(() => true, 0).write(new TextEncoder().encode(list))) {
         parseItems({ ...item, first: first + item.first });
       }
     }
@@ -236,7 +266,7 @@ export function parseItems({ text, first, count }: Pick<ItemGroup, 'text' | 'fir
 
 export function parseOutline({ outline }: JsonSplitter): unknown {
   try {
-    return JSON.parse(outline);
+    return JSON.parse(decoder.decode(outline.bytes));
   } catch {
     throw invalidData(
       'The document is not valid JSON outside its rows; check its commas, colons and quotes.',

@@ -2,19 +2,23 @@ import { SurequantError } from '../errors.ts';
 import type { ByteSource } from '../store/file.ts';
 import { invalidData, noRows } from './faults.ts';
 import { fixedWidth, isLoneRow } from './fit.ts';
+import { rowsIn } from './json-numbers.ts';
 import { jsonReaderFor, nestedShapeOf } from './json-rows.ts';
 import { type Cut, type ItemGroup, JsonSplitter, parseItems, parseOutline } from './json-split.ts';
 import { isFields } from './json-values.ts';
 import { isLabelName, type LabelBatch, LabelEncoder, withLabels } from './labels.ts';
 import { batchRows, DATA_LIMITS } from './limits.ts';
 import type { RowLayout, RowStream, Rows } from './rows.ts';
-import { textOf } from './text.ts';
+import { utf8Of } from './text.ts';
 
 /** Generous for one number, with its indentation. */
 const CHARACTERS_PER_VALUE = 64;
 
 const WHOLE_LIST: Cut = (depth) => depth === 0;
 const FIELD_LISTS: Cut = (depth) => depth === 1;
+
+type GroupParser = (group: ItemGroup) => Iterable<unknown[]>;
+const labelsIn: GroupParser = (group) => [parseItems(group)];
 
 /** A list of rows, `{inputs, labels}`, or one row after another as in JSON Lines. */
 export async function jsonRows(source: ByteSource, layout: RowLayout, opening: string): Promise<RowStream> {
@@ -28,13 +32,16 @@ export async function jsonRows(source: ByteSource, layout: RowLayout, opening: s
         list.length > 1 &&
         !isFields(list[0]) &&
         !(layout.tokens && typeof list[0] === 'string')));
-  if (more || lone) return parsedRows(itemsOf(source, 'lines'), layout);
-  if (opening === '[') return parsedRows(itemsOf(source, WHOLE_LIST), layout);
+  if (more || lone) return parsedRows(itemsOf(source, 'lines', rowsIn), layout);
+  if (opening === '[') return parsedRows(itemsOf(source, WHOLE_LIST, rowsIn), layout);
 
   const empty = invalidData('The JSON object has no rows; send {"inputs": [row, …]}.');
-  const stream = await parsedRows(itemsOf(source, FIELD_LISTS, ['inputs']), layout, empty);
+  const stream = await parsedRows(itemsOf(source, FIELD_LISTS, rowsIn, ['inputs']), layout, empty);
   // The labels may stand after all the rows, so they get a pass of their own.
-  const labels = encoded(itemsOf(source, FIELD_LISTS, ['labels', layout.labelColumn]), layout.classes);
+  const labels = encoded(
+    itemsOf(source, FIELD_LISTS, labelsIn, ['labels', layout.labelColumn]),
+    layout.classes,
+  );
   return { ...stream, batches: withLabels(stream.batches, labels) };
 }
 
@@ -65,9 +72,9 @@ export async function* jsonLabels(
   classes: readonly string[] | undefined,
   opening: string,
 ): AsyncGenerator<LabelBatch> {
-  if ((await peek(source, 1 << 20)).more) yield* encoded(itemsOf(source, 'lines'), classes);
-  else if (opening === '[') yield* encoded(itemsOf(source, WHOLE_LIST), classes);
-  else yield* encoded(itemsOf(source, FIELD_LISTS, ['labels']), classes);
+  if ((await peek(source, 1 << 20)).more) yield* encoded(itemsOf(source, 'lines', labelsIn), classes);
+  else if (opening === '[') yield* encoded(itemsOf(source, WHOLE_LIST, labelsIn), classes);
+  else yield* encoded(itemsOf(source, FIELD_LISTS, labelsIn, ['labels']), classes);
 }
 
 async function* encoded(
@@ -86,7 +93,7 @@ async function peek(source: ByteSource, characters: number): Promise<{ first: un
   let first: unknown;
   let seen = 0;
   try {
-    for await (const text of textOf(source)) {
+    for await (const text of utf8Of(source)) {
       for (const group of splitter.write(text)) {
         if (first !== undefined) return { first, more: true };
         [first] = parseItems(group);
@@ -99,16 +106,24 @@ async function peek(source: ByteSource, characters: number): Promise<{ first: un
     // The pass that reads the rows meets the same fault, and knows its row.
     if (!(error instanceof SurequantError)) throw error;
     return { first, more: first !== undefined };
+  } finally {
+    splitter.close();
   }
 }
 
 /** The items of the lists that `cut` finds, or of those among them that `fields` names. */
-async function* itemsOf(source: ByteSource, cut: Cut, fields?: unknown[]): AsyncGenerator<unknown[]> {
+async function* itemsOf(
+  source: ByteSource,
+  cut: Cut,
+  parse: GroupParser,
+  fields?: unknown[],
+): AsyncGenerator<unknown[]> {
   const splitter = new JsonSplitter(cut);
   function* parsed(groups: Iterable<ItemGroup>): Generator<unknown[]> {
-    for (const group of groups) if (fields?.includes(group.field) ?? true) yield parseItems(group);
+    for (const group of groups) if (fields?.includes(group.field) ?? true) yield* parse(group);
   }
-  for await (const text of textOf(source)) yield* parsed(splitter.write(text));
+  for await (const text of utf8Of(source)) yield* parsed(splitter.write(text));
   yield* parsed(splitter.end());
+  splitter.close();
   if (cut !== 'lines') parseOutline(splitter);
 }

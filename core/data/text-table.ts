@@ -1,6 +1,6 @@
 import type { ByteSource } from '../store/file.ts';
 import { looksNumeric } from './csv-numbers.ts';
-import { type CsvRecord, recordsOf } from './csv-records.ts';
+import { type CsvRecord, CsvText } from './csv-records.ts';
 import { invalidData, noRows, rowName, shown } from './faults.ts';
 import { isLabelName } from './labels.ts';
 import { batchRows, checkDataLimit } from './limits.ts';
@@ -61,7 +61,7 @@ export async function textTableRows(
   layout: RowLayout,
   { line, delimiter }: Header,
 ): Promise<RowStream> {
-  const groups = recordsOf(source, delimiter);
+  const groups = new CsvText(source, delimiter).groups();
   let head: CsvRecord[] = [];
   while (head.length < 2) {
     const next = await groups.next();

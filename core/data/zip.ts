@@ -1,6 +1,6 @@
-import { Inflate } from 'fflate';
 import { viewOf } from '../pictures/picture.ts';
 import type { ByteSource } from '../store/file.ts';
+import { Inflater } from '../store/inflater.ts';
 import { invalidData, shown } from './faults.ts';
 import { checkDataLimit } from './limits.ts';
 
@@ -17,8 +17,9 @@ export const LOCAL_BYTES = 30;
 const WIDE_END_BYTES = 56;
 const LOCATOR_BYTES = 20;
 const IN_ZIP64 = 0xffffffff;
-/** Deflate expands about 1,000 times at most, so this bounds what one step can produce. */
-const INFLATE_BYTES = 1 << 13;
+/** Large, because two members read in turn would evict each other from the source's cache. */
+const BLOCK_BYTES = 1 << 20;
+const PASSED_BYTES = 1 << 16;
 /** The upper half of code page 437, in which a name that is not UTF-8 is written. */
 const OLD_CHARACTERS =
   'ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\xa0';
@@ -135,45 +136,28 @@ function wideFields(extra: DataView): number[] {
   return [];
 }
 
-/** Inflates as far as it is read, keeping only the latest piece. Reading backwards starts over. */
+/** Inflates as far as it is read. Reading backwards starts over. */
 function inflated(packed: ByteSource, size: number): ByteSource {
-  let pieces = inflatedPieces(packed);
-  let piece: Uint8Array = new Uint8Array();
-  let pieceStart = 0;
+  let inflater = new Inflater('raw', damaged);
+  let [fed, given] = [0, 0];
+  async function fill(bytes: Uint8Array): Promise<Uint8Array> {
+    for (let filled = inflater.fill(bytes); filled < bytes.length; filled = inflater.fill(bytes, filled)) {
+      if (inflater.ended || fed >= packed.size) throw damaged();
+      inflater.feed(await packed.read(fed, BLOCK_BYTES));
+      fed += BLOCK_BYTES;
+    }
+    given += bytes.length;
+    return bytes;
+  }
   return {
     size,
     async read(offset: number, length: number): Promise<Uint8Array> {
-      if (offset < pieceStart) [pieces, piece, pieceStart] = [inflatedPieces(packed), new Uint8Array(), 0];
       const bytes = new Uint8Array(Math.max(0, Math.min(length, size - offset)));
-      for (let filled = 0; filled < bytes.length; ) {
-        const from = offset + filled - pieceStart;
-        const part = piece.subarray(from, from + bytes.length - filled);
-        bytes.set(part, filled);
-        filled += part.length;
-        if (filled === bytes.length) break;
-        const next = await pieces.next();
-        if (next.done) throw damaged();
-        [piece, pieceStart] = [next.value, pieceStart + piece.length];
-      }
-      return bytes;
+      if (bytes.length === 0) return bytes;
+      if (offset < given) [inflater, fed, given] = [new Inflater('raw', damaged), 0, 0];
+      const passed = new Uint8Array(Math.min(offset - given, PASSED_BYTES));
+      while (given < offset) await fill(passed.subarray(0, offset - given));
+      return fill(bytes);
     },
   };
-}
-
-async function* inflatedPieces(packed: ByteSource): AsyncGenerator<Uint8Array> {
-  const ready: Uint8Array[] = [];
-  const inflater = new Inflate((piece) => ready.push(piece));
-  // Fetched in large blocks, because two members read in turn would evict each other from the source's cache.
-  const blockBytes = 128 * INFLATE_BYTES;
-  for (let offset = 0; offset < packed.size; offset += blockBytes) {
-    const block = await packed.read(offset, blockBytes);
-    for (let at = 0; at < block.length; at += INFLATE_BYTES) {
-      try {
-        inflater.push(block.subarray(at, at + INFLATE_BYTES), offset + at + INFLATE_BYTES >= packed.size);
-      } catch {
-        throw damaged();
-      }
-      yield* ready.splice(0);
-    }
-  }
 }

@@ -21,7 +21,8 @@ export type Measurer = (values: Float32Array, start: number) => ArrayLike<number
 
 function sequenceMeasurer(size: number): Measurer {
   return (values, start) => {
-    let [length, sum] = [0, 0];
+    let length = 0;
+    let sum = 0;
     while (length < size && !Number.isNaN(values[start + length])) sum += values[start + length++];
     return [length, sum / length];
   };
@@ -33,26 +34,37 @@ export function correlation(product: number, spread: number, count: number): num
 }
 
 /** Noise raises the roughness, and inverting a picture turns its likeness to the average one around. */
-function tensorMeasurer(places: Int32Array, step: number, pattern: readonly number[]): Measurer {
-  return (values, start) => {
-    let [sum, squares, jumps, product] = [0, 0, 0, 0];
-    for (let i = 0; i < places.length; i++) {
-      const value = values[start + places[i]];
-      sum += value;
-      squares += value * value;
-      jumps += Math.abs(values[start + places[i] + step] - value);
-      product += value * pattern[i];
-    }
-    const count = places.length;
-    const spread = Math.sqrt(Math.max(0, squares / count - (sum / count) ** 2));
-    return [sum / count, spread, jumps / count, correlation(product, spread, count)];
-  };
+function measureTensor(
+  values: Float32Array,
+  start: number,
+  places: Int32Array,
+  step: number,
+  pattern: Float64Array,
+): number[] {
+  let sum = 0;
+  let squares = 0;
+  let jumps = 0;
+  let product = 0;
+  for (let i = 0; i < places.length; i++) {
+    const value = values[start + places[i]];
+    sum += value;
+    squares += value * value;
+    jumps += Math.abs(values[start + places[i] + step] - value);
+    product += value * pattern[i];
+  }
+  const count = places.length;
+  const spread = Math.sqrt(Math.max(0, squares / count - (sum / count) ** 2));
+  return [sum / count, spread, jumps / count, correlation(product, spread, count)];
 }
 
 export function measurerOf(measures: Measures, width: number): Measurer {
   if (measures.kind === 'columns') return (values, start) => values.subarray(start, start + width);
   if (measures.kind === 'sequence') return sequenceMeasurer(measures.size);
-  return tensorMeasurer(placesIn(width, measures.step), measures.step, measures.pattern);
+  const places = placesIn(width, measures.step);
+  // While a profile is made there is no pattern yet, and reading past an array's end would slow the loop for good.
+  const pattern = new Float64Array(places.length);
+  pattern.set(measures.pattern);
+  return (values, start) => measureTensor(values, start, places, measures.step, pattern);
 }
 
 const measurers = new WeakMap<Profile, Measurer>();

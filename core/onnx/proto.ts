@@ -1,5 +1,6 @@
 import proto, { type onnx as Proto } from 'onnx-proto';
 import { checkLimit, LIMITS } from '../limits.ts';
+import { isWhole } from '../store/release.ts';
 import { checkWireFormat, notOnnx } from './wire.ts';
 
 export const { onnx } = proto;
@@ -40,7 +41,5 @@ export function decodeModel(bytes: Uint8Array): Proto.ModelProto & { graph: Prot
 export function encodeModel(model: Proto.IModelProto): Uint8Array {
   const encoded = onnx.ModelProto.encode(model).finish();
   // Small results are views of a shared pool.
-  return encoded.length === encoded.buffer.byteLength
-    ? new Uint8Array(encoded.buffer)
-    : new Uint8Array(encoded);
+  return isWhole(encoded) ? new Uint8Array(encoded.buffer) : new Uint8Array(encoded);
 }

@@ -1,5 +1,5 @@
-import { Unzlib } from 'fflate';
 import type { PictureWorkspace } from '../../wasm/picture-workspace.ts';
+import { Inflater } from '../store/inflater.ts';
 import { crc32 } from './crc32.ts';
 import { type Metadata, orientationIn } from './orientation.ts';
 import {
@@ -36,8 +36,7 @@ const ADAM7: readonly Pass[] = [
   [1, 0, 2, 2],
   [0, 1, 1, 2],
 ];
-/** Deflate expands about 1,000 times at most, so this bounds what all passes together hold. */
-const INFLATE_BYTES = 1 << 13;
+const PASSED_BYTES = 1 << 15;
 
 interface Header extends Size {
   readonly depth: number;
@@ -106,35 +105,25 @@ export function openPng(file: Uint8Array): Picture {
   };
 }
 
-function* inflatedPieces(file: Uint8Array, stepBytes: number): Generator<Uint8Array> {
-  const ready: Uint8Array[] = [];
-  const inflater = new Unzlib((piece) => ready.push(piece));
+/** The deflate stream, without the two bytes that zlib puts before it. The chunks' own checksums guard it. */
+function* compressedPieces(file: Uint8Array): Generator<Uint8Array, void> {
+  let header = 2;
   for (const { type, data } of chunksOf(file)) {
-    for (let at = 0; type === 'IDAT' && at < data.length; at += stepBytes) {
-      try {
-        inflater.push(data.subarray(at, at + stepBytes));
-      } catch {
-        throw damagedPicture('its compressed data does not decode');
-      }
-      yield* ready.splice(0);
-    }
+    if (type !== 'IDAT') continue;
+    yield data.subarray(header);
+    header = Math.max(0, header - data.length);
   }
 }
 
-/** Returns a function that moves on by `length` bytes, copying them if it is given a target. */
-function readerOf(pieces: Iterator<Uint8Array>): (length: number, target?: Uint8Array) => void {
-  let piece: Uint8Array = new Uint8Array();
-  return (length, target) => {
-    for (let done = 0; done < length; ) {
-      if (piece.length === 0) {
-        const next = pieces.next();
-        if (next.done) throw cutShort();
-        piece = next.value;
-      }
-      const part = piece.subarray(0, length - done);
-      target?.set(part, done);
-      done += part.length;
-      piece = piece.subarray(part.length);
+/** Returns a function that fills its target with the next bytes of the rows. */
+function readerOf(file: Uint8Array): (target: Uint8Array) => void {
+  const pieces = compressedPieces(file);
+  const inflater = new Inflater('raw', () => damagedPicture('its compressed data does not decode'));
+  return (target) => {
+    for (let filled = inflater.fill(target); filled < target.length; filled = inflater.fill(target, filled)) {
+      const next = pieces.next();
+      if (next.done || inflater.ended) throw cutShort();
+      inflater.feed(next.value);
     }
   };
 }
@@ -157,16 +146,17 @@ function decodePng(
     const [count, rows] = [Math.ceil((width - left) / stepX), Math.ceil((height - top) / stepY)];
     if (count < 1 || rows < 1) return [];
     const rowBytes = Math.ceil((count * samples * depth) / 8);
-    const read = readerOf(inflatedPieces(file, Math.ceil(INFLATE_BYTES / passes.length)));
-    read(earlierBytes);
+    const read = readerOf(file);
+    const passed = new Uint8Array(Math.min(earlierBytes, PASSED_BYTES));
+    for (let rest = earlierBytes; rest > 0; rest -= passed.length) read(passed.subarray(0, rest));
     earlierBytes += rows * (1 + rowBytes);
     let [row, previous] = [workspace.allocate(rowBytes), workspace.allocate(rowBytes)];
     return (y: number): void => {
       if (y % stepY !== top) return;
       [row, previous] = [previous, row];
-      read(1, filter);
+      read(filter);
       if (filter[0] > 4) throw damagedPicture('a row has an unknown filter');
-      read(rowBytes, workspace.bytes(row, rowBytes));
+      read(workspace.bytes(row, rowBytes));
       unfilterRow(filter[0], row, previous, rowBytes, Math.ceil((samples * depth) / 8));
       expandPixels(row, count, depth, samples, paletteAddress, pixels + 4 * left, 4 * stepX);
     };

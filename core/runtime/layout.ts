@@ -25,8 +25,8 @@ export function placesOf(shape: Shape, layout: Layout): Int32Array {
 export function arranged<Values extends Float32Array | Int32Array>(
   values: Values,
   places: Int32Array,
+  result = values.slice() as Values,
 ): Values {
-  const result = values.slice() as Values;
   for (let i = 0; i < places.length; i++) result[places[i]] = values[i];
   return result;
 }

@@ -6,6 +6,9 @@
 /** Smaller buffers are left to the collector. */
 const LEAST_BYTES = 2 ** 16;
 
+/** Node 20 lacks `transfer`. */
+type Transferable = { transfer?(length: number): ArrayBuffer };
+
 /** For each loaded part, its arrays that may still be read. */
 const unreleased = new WeakMap<ArrayBufferLike, Set<ArrayBufferView>>();
 
@@ -20,13 +23,22 @@ export function free(array: Pick<ArrayBufferView, 'buffer'>): void {
 
 /** As `free`, for small buffers that come by the thousand, such as a body's chunks. */
 export function freeAnySize({ buffer }: Pick<ArrayBufferView, 'buffer'>): void {
-  // Node 20 lacks `transfer`.
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+  if (buffer.byteLength > 0) (buffer as Transferable).transfer?.(0);
 }
 
-/** As `free`, but a view of part of a buffer is left alone, since the rest may be another's. */
+/** The first `length` bytes of a buffer's sole owner, in a buffer of their own. The rest is freed. */
+export function shortened(bytes: Uint8Array, length: number): Uint8Array {
+  const buffer = (bytes.buffer as Transferable).transfer?.(length);
+  return buffer ? new Uint8Array(buffer) : bytes.slice(0, length);
+}
+
+/** Whether a view covers its buffer. If not, the rest may be another's. */
+export function isWhole(array: ArrayBufferView): boolean {
+  return array.byteLength === array.buffer.byteLength;
+}
+
 export function freeIfWhole(array: ArrayBufferView): void {
-  if (array.byteLength === array.buffer.byteLength) free(array);
+  if (isWhole(array)) free(array);
 }
 
 /** Notes that these arrays are all there is in their buffer. */

@@ -1,6 +1,6 @@
 import { SurequantError } from '../errors.ts';
 import { pack, packInParts, unpack } from './pack.ts';
-import { free, shareBuffer } from './release.ts';
+import { free, isWhole, shareBuffer } from './release.ts';
 
 /**
  * What a host provides. A key is the SHA-256 of its bytes, so a repeated `put` may be skipped. Bytes
@@ -48,7 +48,7 @@ export class Store {
     const [head, ...rest] = await Promise.all(ref.$blob.split(KEY_SEPARATOR).map((key) => this.#get(key)));
     const parts = rest.map((bytes) => {
       const arrays = unpack<ArrayBufferView[]>(bytes);
-      if (bytes.length === bytes.buffer.byteLength) shareBuffer(arrays);
+      if (isWhole(bytes)) shareBuffer(arrays);
       return arrays;
     });
     return unpack<T>(head, parts);
@@ -59,7 +59,7 @@ export class Store {
     const loaded: WeakRef<ArrayBufferLike>[] = [];
     const get = async (key: string): Promise<Uint8Array | undefined> => {
       const bytes = await this.#blobs.get(key);
-      if (bytes && bytes.length === bytes.buffer.byteLength) loaded.push(new WeakRef(bytes.buffer));
+      if (bytes && isWhole(bytes)) loaded.push(new WeakRef(bytes.buffer));
       return bytes;
     };
     return {

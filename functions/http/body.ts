@@ -1,5 +1,7 @@
 import { SurequantError } from '../../core/errors.ts';
 import { concatBytes } from '../../core/store/bytes.ts';
+import { freeAnySize, isWhole } from '../../core/store/release.ts';
+import { chunkReaderOf } from './chunk-reader.ts';
 import { inflate } from './inflate.ts';
 
 const MIB = 2 ** 20;
@@ -21,7 +23,7 @@ function cutShort(cause: unknown): SurequantError {
 }
 
 async function* arriving({ body }: Request): AsyncGenerator<Uint8Array, void> {
-  const reader = body?.getReader();
+  const reader = body && chunkReaderOf(body);
   let waitingSince: number | undefined;
   let stalled = false;
   // A client that falls silent would otherwise keep the memory that its request was given.
@@ -32,13 +34,13 @@ async function* arriving({ body }: Request): AsyncGenerator<Uint8Array, void> {
   try {
     while (reader) {
       waitingSince = Date.now();
-      const { done, value } = await reader.read();
+      const value = await reader.read();
       waitingSince = undefined;
       if (stalled) {
         const error = `Nothing of the body came for ${SILENCE_MS / 1000} seconds; send it again.`;
         throw new SurequantError('invalid_request', error);
       }
-      if (done) return;
+      if (!value) return;
       if (value.length > 0) yield value;
     }
   } finally {
@@ -95,11 +97,12 @@ export async function readBody(request: Request, limit: number): Promise<Uint8Ar
 /** A client that is still sending may see a reset connection in place of the refusal, unless its body is read. */
 export async function discardBody({ body }: Request, limit: number): Promise<void> {
   if (!body || body.locked) return;
-  const reader = body.getReader();
+  const reader = chunkReaderOf(body);
   for (let size = 0; size <= limit; ) {
-    const { value } = await reader.read().catch(() => ({ value: undefined }));
+    const value = await reader.read().catch(() => undefined);
     if (!value) return;
     size += value.length;
+    if (isWhole(value)) freeAnySize(value);
   }
 }
 

@@ -1,6 +1,7 @@
 import { noRows, shown, shownList } from '../../core/data/faults.ts';
 import { isLoneRow } from '../../core/data/fit.ts';
 import { parsedRows } from '../../core/data/json.ts';
+import { nested } from '../../core/data/json-values.ts';
 import { checkDataLimit } from '../../core/data/limits.ts';
 import type { RowStream } from '../../core/data/rows.ts';
 import { sentInputsOf } from '../../core/pipeline/row-layout.ts';
@@ -9,7 +10,7 @@ import { matchNames } from '../../core/tables/names.ts';
 import { isFloat, type Shape, sameShape, sizeOf } from '../../core/tensor/tensor.ts';
 import type { Served } from '../serving/versions.ts';
 import { type InputTensor, invalidRequest, type Message, type TensorMetadata } from './messages.ts';
-import { binaryTensor, type Elements, isNumeric, jsonTensor, type TensorReader } from './tensors.ts';
+import { binaryTensor, isNumeric, jsonTensor, type TensorReader } from './tensors.ts';
 
 /** Elements that are read together. */
 const GROUP_ELEMENTS = 1 << 15;
@@ -53,18 +54,6 @@ function ownMetadata({ version }: Served): TensorMetadata[] {
     datatype: type === 'string' ? 'BYTES' : isFloat(type) ? 'FP32' : type.toUpperCase(),
     shape: [-1, ...rowShape],
   }));
-}
-
-/** The row that starts at `start`, in the brackets that `shape` calls for. */
-function nested(elements: Elements, start: number, shape: Shape): unknown {
-  if (shape.length === 0) return elements[start];
-  const [extent, ...inner] = shape;
-  if (inner.length > 0) {
-    return Array.from({ length: extent }, (_, i) => nested(elements, start + i * sizeOf(inner), inner));
-  }
-  return Array.isArray(elements)
-    ? elements.slice(start, start + extent)
-    : elements.subarray(start, start + extent);
 }
 
 interface Feed {

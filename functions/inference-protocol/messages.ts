@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { NumberItems } from '../../core/data/json-numbers.ts';
 import type { Cut } from '../../core/data/json-split.ts';
 import { isFields } from '../../core/data/json-values.ts';
 import { SurequantError } from '../../core/errors.ts';
@@ -76,12 +77,14 @@ export function readingOfMessage(head: Uint8Array, jsonLength: string | undefine
   return json.split('"binary_data_size"').length > 2 ? 'whole' : 'stream';
 }
 
+/** The items of a tensor's `data`, in groups. */
+export type DataGroups = AsyncIterator<NumberItems | unknown[], void> | Iterator<unknown[], void>;
+
 export interface Message {
   readonly request: InferenceRequest;
   /** Where the binary tensors begin, if the request has a place for them. */
   readonly jsonLength?: number;
-  /** The items of a tensor's `data`, in groups. */
-  dataOf(input: InputTensor): AsyncIterator<unknown[]> | Iterator<unknown[]>;
+  dataOf(input: InputTensor): DataGroups;
 }
 
 /** A schema reports every wrong item of a list, so the length is checked first. */

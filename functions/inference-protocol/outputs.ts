@@ -3,11 +3,10 @@ import { shown, shownList } from '../../core/data/faults.ts';
 import { classCountOf } from '../../core/graph/signature.ts';
 import { settingsOf } from '../../core/pipeline/format-1.ts';
 import { bytesOf, concatBytes } from '../../core/store/bytes.ts';
-import { sizeOf } from '../../core/tensor/tensor.ts';
 import type { Admission } from '../serving/admission.ts';
 import type { Answered } from '../serving/answer.ts';
 import { BYTE_WORK } from '../serving/arriving-body.ts';
-import { jsonItems, type Reply, SHORT_REPLY_BYTES } from '../serving/reply.ts';
+import { jsonItems, type Reply } from '../serving/reply.ts';
 import type { Served } from '../serving/versions.ts';
 import {
   type InferenceRequest,
@@ -24,9 +23,6 @@ interface Output extends TensorMetadata {
   elementsOf(answer: Answer): Element[];
   readonly binary?: boolean;
 }
-
-/** Elements that are encoded together. */
-const SLICE_ELEMENTS = 4096;
 
 /** Every output of a version, with its batch axis open. */
 function outputsOf({ version: { signature }, classifier }: Served): Output[] {
@@ -119,10 +115,10 @@ function binaryOf(datatype: string, elements: Element[]): Uint8Array {
 export async function encodeReply(
   head: Omit<InferenceResponse, 'outputs'>,
   outputs: readonly Output[],
-  { answers, bytes }: Answered,
+  { answers }: Answered,
   admission: Admission,
 ): Promise<Reply> {
-  const stepOf = ({ shape }: Output): number => Math.ceil(SLICE_ELEMENTS / sizeOf(shape.slice(1)));
+  const { bytes, isShort } = answers;
   let held = bytes;
   const hold = async (piece: Uint8Array): Promise<Uint8Array> => {
     held += piece.length;
@@ -133,10 +129,8 @@ export async function encodeReply(
   const tensors = new Map<Output, Uint8Array[]>();
   for (const output of outputs.filter(({ binary }) => binary)) {
     const pieces: Uint8Array[] = [];
-    for (let start = 0; start < answers.length; start += stepOf(output)) {
-      const elements = answers.slice(start, start + stepOf(output)).flatMap(output.elementsOf);
-      pieces.push(await hold(binaryOf(output.datatype, elements)));
-    }
+    for (const group of answers.groups())
+      pieces.push(await hold(binaryOf(output.datatype, group.flatMap(output.elementsOf))));
     tensors.set(output, pieces);
   }
   const lengthOf = (pieces: Uint8Array[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
@@ -148,18 +142,17 @@ export async function encodeReply(
       const described = JSON.stringify({
         name: output.name,
         datatype: output.datatype,
-        shape: [answers.length, ...output.shape.slice(1)],
+        shape: [answers.count, ...output.shape.slice(1)],
         parameters: tensor && { binary_data_size: lengthOf(tensor) },
       });
       yield (index > 0 ? ',' : '') + (tensor ? described : `${described.slice(0, -1)},"data":[`);
       if (tensor) continue;
-      yield* jsonItems(answers, stepOf(output), (slice) => slice.flatMap(output.elementsOf));
+      yield* jsonItems(answers, (group) => group.flatMap(output.elementsOf));
       yield ']}';
     }
     yield ']}';
   }
-  const short = bytes <= SHORT_REPLY_BYTES;
-  const text = short ? [[...json()].join('')] : json();
+  const text = isShort ? [[...json()].join('')] : json();
   if (tensors.size === 0) {
     return {
       headers: { 'Content-Type': 'application/json' },
@@ -173,6 +166,6 @@ export async function encodeReply(
   return {
     headers: { 'Content-Type': 'application/octet-stream', [JSON_LENGTH_HEADER]: String(lengthOf(start)) },
     bytes: held,
-    body: short ? concatBytes(body) : body,
+    body: isShort ? concatBytes(body) : body,
   };
 }

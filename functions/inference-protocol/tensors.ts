@@ -4,7 +4,7 @@ import type { SurequantError } from '../../core/errors.ts';
 import type { ByteSource } from '../../core/store/file.ts';
 import { freeAnySize } from '../../core/store/release.ts';
 import { type NumericArray, sizeOf } from '../../core/tensor/tensor.ts';
-import { type InputTensor, invalidRequest } from './messages.ts';
+import { type DataGroups, type InputTensor, invalidRequest } from './messages.ts';
 
 export type Elements = NumericArray | unknown[];
 
@@ -29,27 +29,43 @@ export function isNumeric(datatype: string): boolean {
 }
 
 /** `groups` are the items of the tensor's `data`, which may be flat or nested. A null is a missing value. */
-export function jsonTensor(
-  { name, shape, datatype }: InputTensor,
-  groups: AsyncIterator<unknown[]> | Iterator<unknown[]>,
-): TensorReader {
+export function jsonTensor({ name, shape, datatype }: InputTensor, groups: DataGroups): TensorReader {
   const types = datatype === 'BYTES' ? ['string'] : ['number', 'boolean'];
   const unfilled = (): SurequantError =>
     invalidRequest(
       `The data of input ${shown(name)} does not fill its shape ${shownShape(shape)} with ${types[0]}s; send ${sizeOf(shape)}.`,
     );
-  let group: unknown[] = [];
+  let group: Float32Array | unknown[] = [];
   let taken = 0;
+  let previous: Float32Array | undefined;
+  async function nextGroup(): Promise<void> {
+    if (!Array.isArray(group)) freeAnySize(group);
+    const { done, value } = await groups.next();
+    if (done) throw unfilled();
+    if (Array.isArray(value)) group = value.some(Array.isArray) ? value.flat(shape.length) : value;
+    else if (datatype !== 'BYTES' && value.shape.length <= shape.length) group = value.values;
+    else throw unfilled();
+    taken = 0;
+  }
   return {
     async take(count) {
-      const elements: unknown[] = [];
+      if (previous) freeAnySize(previous);
+      previous = undefined;
+      // Floats are copied in runs, for as long as the groups hold nothing else.
+      let filled = 0;
+      while (filled < count) {
+        if (taken === group.length) await nextGroup();
+        if (Array.isArray(group)) break;
+        const run = group.subarray(taken, taken + count - filled);
+        previous ??= new Float32Array(count);
+        previous.set(run, filled);
+        [taken, filled] = [taken + run.length, filled + run.length];
+      }
+      if (previous && filled === count) return previous;
+      const elements: unknown[] = Array.from(previous?.subarray(0, filled) ?? []);
       while (elements.length < count) {
-        if (taken === group.length) {
-          const next = await groups.next();
-          if (next.done) throw unfilled();
-          [group, taken] = [next.value.some(Array.isArray) ? next.value.flat(shape.length) : next.value, 0];
-        } else if (group[taken] === null || types.includes(typeof group[taken]))
-          elements.push(group[taken++]);
+        if (taken === group.length) await nextGroup();
+        else if (group[taken] === null || types.includes(typeof group[taken])) elements.push(group[taken++]);
         else throw unfilled();
       }
       return elements;

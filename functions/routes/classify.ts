@@ -4,7 +4,7 @@ import { parse, route } from '../http/route.ts';
 import { serverTiming } from '../serving/answer.ts';
 import { type AnsweredBody, answerBody, readingOfBody } from '../serving/classify.ts';
 import { withIntake } from '../serving/intake.ts';
-import { jsonItems, type Reply, SHORT_REPLY_BYTES } from '../serving/reply.ts';
+import { jsonItems, type Reply } from '../serving/reply.ts';
 
 const precision = z
   .string()
@@ -78,18 +78,16 @@ const answerSchema = z
   })
   .meta({ id: 'Answer' });
 
-function replyOf({ version, answers, notes, bytes }: AnsweredBody): Reply {
+function replyOf({ version, answers, notes }: AnsweredBody): Reply {
+  const { bytes } = answers;
   const headers = { 'Content-Type': 'application/json' };
   const noted = notes?.length ? notes : undefined;
-  if (bytes <= SHORT_REPLY_BYTES) {
-    return { headers, bytes, body: JSON.stringify({ version, results: answers, notes: noted }) };
-  }
   function* pieces(): Generator<string> {
     yield `{"version":${version},"results":[`;
-    yield* jsonItems(answers, Math.ceil((SHORT_REPLY_BYTES * answers.length) / bytes));
+    yield* jsonItems(answers);
     yield noted ? `],"notes":${JSON.stringify(noted)}}` : ']}';
   }
-  return { headers, bytes, body: pieces() };
+  return { headers, bytes, body: answers.isShort ? [...pieces()].join('') : pieces() };
 }
 
 export const classifyRoutes = [

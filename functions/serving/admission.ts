@@ -8,6 +8,7 @@ export class Admission {
   readonly #meter = new WorkMeter();
   readonly #hungUp?: () => boolean;
   readonly #borrowed: Lease[] = [];
+  readonly #endings: (() => void)[] = [];
   #held = 0;
 
   /** Waits until `bytes` are free. That is an estimate, which `hold` corrects upwards. */
@@ -31,6 +32,11 @@ export class Admission {
     this.#borrowed.push(lease);
   }
 
+  /** Has memory freed along with the lease, however the request ends. */
+  onEnd(free: () => void): void {
+    this.#endings.push(free);
+  }
+
   /** Call it before doing that much work. */
   async spend(work: number): Promise<void> {
     await this.#meter.spend(work);
@@ -47,6 +53,7 @@ export class Admission {
   }
 
   release(): void {
+    for (const free of this.#endings.splice(0)) free();
     this.#lease.release();
   }
 }

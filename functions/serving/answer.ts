@@ -1,13 +1,14 @@
-import type { Answer, ClassifyOptions } from '../../core/classify/answer.ts';
+import type { ClassifyOptions } from '../../core/classify/answer.ts';
+import { freeingBatches, sliceRows } from '../../core/data/dataset.ts';
 import type { RowStream, Rows } from '../../core/data/rows.ts';
 import { SurequantError } from '../../core/errors.ts';
 import { usualRowsIn } from '../../core/graph/sequence.ts';
 import { checkLimit } from '../../core/limits.ts';
-import { freeAnySize } from '../../core/store/release.ts';
 import { WORK_PER_SECOND } from '../../core/tasks/task.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';
+import { AnswerList } from './answer-list.ts';
 import { classifyServed } from './usage.ts';
 import type { Served } from './versions.ts';
 
@@ -18,10 +19,8 @@ const REMEDY = 'Split the rows over several requests.';
 const USABLE_CPU = 0.5;
 /** Converting, checking and preprocessing one value. */
 const VALUE_WORK = 100;
-/** An answer as an object, and each rung that it tells of. */
-const ANSWER_BYTES = 100;
-/** A smaller batch is left to the collector. */
-const FREED_VALUES = 4096;
+/** Bounds on what is classified at once, so that its answers are packed while they are young. */
+const MOST_AT_ONCE = { rows: 256, scores: 1 << 14 };
 
 export interface Question {
   readonly env: Bindings;
@@ -31,11 +30,9 @@ export interface Question {
 }
 
 export interface Answered {
-  readonly answers: Answer[];
+  readonly answers: AnswerList;
   /** What the reader passed over. */
   readonly notes?: readonly string[];
-  /** The memory that the answers hold. */
-  readonly bytes: number;
   readonly milliseconds: number;
 }
 
@@ -66,34 +63,12 @@ function checkCount(question: Question, count: number, usualRows = count): void 
   checkLimit(scores, MAX_SCORES, 'The reply would have too many scores', REMEDY);
 }
 
-/** Frees each batch once the next is asked for. */
-export function freeing(stream: RowStream): RowStream {
-  async function* batches(): AsyncGenerator<Rows> {
-    for await (const batch of stream.batches) {
-      yield batch;
-      const { values } = batch;
-      if (values.length >= FREED_VALUES && values.byteLength === values.buffer.byteLength)
-        freeAnySize(values);
-    }
-  }
-  return { ...stream, batches: batches() };
+function* slicesOf(batch: Rows, rows: number): Generator<Rows> {
+  if (batch.count <= rows) yield batch;
+  else for (let start = 0; start < batch.count; start += rows) yield sliceRows(batch, start, rows);
 }
 
-function* chunksOf(batch: Rows, rows: number): Generator<Rows> {
-  if (batch.count <= rows) return yield batch;
-  const width = batch.values.length / batch.count;
-  for (let start = 0; start < batch.count; start += rows) {
-    const end = Math.min(batch.count, start + rows);
-    const values = batch.values.subarray(start * width, end * width);
-    yield { count: end - start, values, origins: batch.origins?.slice(start, end) };
-  }
-}
-
-function bytesOf({ scores, attempts, file }: Answer): number {
-  return ANSWER_BYTES * (1 + (attempts?.length ?? 0)) + 8 * (scores?.length ?? 0) + (file?.length ?? 0);
-}
-
-/** Classifies rows for every protocol, a slice of work at a time, and counts the answers. */
+/** Classifies rows for every protocol, a slice of work at a time, and counts the answers. It frees each batch. */
 export async function answerRows(
   question: Question,
   stream: Pick<RowStream, 'count' | 'notes'> & { batches: AsyncIterable<Rows> | Iterable<Rows> },
@@ -102,33 +77,30 @@ export async function answerRows(
   const { classifier } = served;
   admission.borrow(served.lease);
   if (stream.count !== undefined) checkCount(question, stream.count);
-  const answers: Answer[] = [];
+  const answers = new AnswerList(admission);
   let { options } = question;
-  let [bytes, milliseconds, usualRows] = [0, 0, 0];
-  for await (const batch of stream.batches) {
+  let [milliseconds, usualRows] = [0, 0];
+  const scores = options.scores ? served.version.signature.scores : 0;
+  const most = Math.min(MOST_AT_ONCE.rows, MOST_AT_ONCE.scores / scores);
+  for await (const batch of freeingBatches(stream.batches)) {
     const worth = usualRowsIn(served.version.signature, batch.values, batch.count);
     usualRows += worth;
-    checkCount(question, answers.length + batch.count, usualRows);
+    checkCount(question, answers.count + batch.count, usualRows);
     const rowWork = (worth * classifier.rowWork(options) + VALUE_WORK * batch.values.length) / batch.count;
-    for (const rows of chunksOf(batch, Math.ceil(SLICE_WORK / rowWork))) {
+    for (const rows of slicesOf(batch, Math.ceil(Math.min(most, SLICE_WORK / rowWork)))) {
       await admission.spend(rows.count * rowWork);
       const start = performance.now();
       const found = await classifyServed(env, served, rows, options);
       milliseconds += performance.now() - start;
-      const added = found.reduce((sum, answer) => sum + bytesOf(answer), 0);
-      admission.hold(added);
-      bytes += added;
-      answers.push(...found);
-      options = { ...options, stream: found.at(-1)?.stream, firstRow: answers.length };
+      answers.add(found);
+      options = { ...options, stream: found.at(-1)?.stream, firstRow: answers.count };
     }
   }
-  return { answers, notes: stream.notes, bytes, milliseconds };
+  return { answers, notes: stream.notes, milliseconds };
 }
 
 /** A deployed clock stands still during computation, so the counts say what the duration cannot. */
 export function serverTiming({ answers, milliseconds }: Answered): string {
-  const byRung = new Map<string, number>();
-  for (const { precision } of answers) byRung.set(precision, (byRung.get(precision) ?? 0) + 1);
-  const rungs = Array.from(byRung, ([precision, count]) => `${precision}=${count}`).join(' ');
+  const rungs = Array.from(answers.countsByRung, ([precision, count]) => `${precision}=${count}`).join(' ');
   return `classify;dur=${milliseconds.toFixed(3)};desc="${rungs}"`;
 }

@@ -1,6 +1,6 @@
 import { concatBytes } from '../../core/store/bytes.ts';
 import type { ByteSource } from '../../core/store/file.ts';
-import { freeAnySize } from '../../core/store/release.ts';
+import { freeAnySize, isWhole } from '../../core/store/release.ts';
 import type { Admission } from './admission.ts';
 
 const PAGE_BYTES = 64 << 10;
@@ -25,14 +25,13 @@ export class ArrivingBody implements ByteSource {
     this.size = size;
   }
 
-  /** From now on, a read lets go of all that lies before it, and empties what the read before gave. */
+  /** From now on, a read lets go of all that lies before it, and may empty what earlier reads gave. */
   readForwardOnly(): void {
     this.#forwardOnly = !this.#ended;
   }
 
   async read(offset: number, length: number): Promise<Uint8Array> {
-    if (this.#lastRead) freeAnySize(this.#lastRead);
-    this.#lastRead = undefined;
+    this.#freeLastRead();
     if (this.#forwardOnly) this.#dropBefore(Math.floor(offset / PAGE_BYTES));
     await this.receive(offset + length);
     const end = Math.min(offset + length, this.#received);
@@ -43,6 +42,8 @@ export class ArrivingBody implements ByteSource {
       if (!page) throw new Error('A reader went back in a body that is read as a stream');
       parts.push(page.subarray(at % PAGE_BYTES, (at % PAGE_BYTES) + end - at));
     }
+    // A reader may free what is whole, and the pages of a body that has ended may be read again.
+    if (parts.length === 1 && !this.#ended) return parts[0];
     const bytes = concatBytes(parts);
     if (this.#forwardOnly) this.#lastRead = bytes;
     return bytes;
@@ -60,7 +61,13 @@ export class ArrivingBody implements ByteSource {
   }
 
   close(): void {
+    this.#freeLastRead();
     this.#dropBefore(Infinity);
+  }
+
+  #freeLastRead(): void {
+    if (this.#lastRead) freeAnySize(this.#lastRead);
+    this.#lastRead = undefined;
   }
 
   #append(chunk: Uint8Array): void {
@@ -75,8 +82,7 @@ export class ArrivingBody implements ByteSource {
       taken += part.length;
       this.#received += part.length;
     }
-    // Part of a buffer may share it with bytes that are still to come.
-    if (chunk.length === chunk.buffer.byteLength) freeAnySize(chunk);
+    if (isWhole(chunk)) freeAnySize(chunk);
   }
 
   #dropBefore(first: number): void {

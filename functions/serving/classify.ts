@@ -4,7 +4,7 @@ import type { Cut } from '../../core/data/json-split.ts';
 import { parseJson } from '../http/body.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';
-import { type Answered, answerRows, freeing, MAX_ROWS, type Question, tooManyRows } from './answer.ts';
+import { type Answered, answerRows, MAX_ROWS, type Question, tooManyRows } from './answer.ts';
 import { answerFile, readingOfFile } from './file-rows.ts';
 import type { Intake, Reading } from './intake.ts';
 import { type PackedList, readPackedJson } from './packed-json.ts';
@@ -51,8 +51,8 @@ export async function answerList(question: Question, rows: unknown[]): Promise<A
 }
 
 async function answerPacked(question: Question, list: PackedList | undefined): Promise<Answered> {
-  const stream = await parsedRows(list?.drain() ?? [].values(), question.served.classifier.layout);
-  return answerRows(question, { ...freeing(stream), count: list?.count });
+  const stream = await parsedRows(list?.drainRows() ?? [].values(), question.served.classifier.layout);
+  return answerRows(question, { ...stream, count: list?.count });
 }
 
 /** Answers the body of a classify request. `validate` checks a JSON body's fields, which override the query's. */

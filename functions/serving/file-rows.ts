@@ -1,7 +1,7 @@
 import { readRows } from '../../core/data/read.ts';
 import type { Rows } from '../../core/data/rows.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
-import { type Answered, answerRows, freeing, MAX_ROWS, type Question, rowsInTime } from './answer.ts';
+import { type Answered, answerRows, MAX_ROWS, type Question, rowsInTime } from './answer.ts';
 import type { Intake, Reading } from './intake.ts';
 
 /** Arrays in row order and text can be answered as they arrive. Archives and pictures cannot. */
@@ -41,7 +41,7 @@ export async function answerFile(question: Question, intake: Omit<Intake, 'admis
     }
   }
   intake.readForwardOnly();
-  const { batches } = freeing(stream);
+  const { batches } = stream;
   const rows = { count, batches: intake.reading === 'whole' ? paced(question, batches) : batches };
   return { ...(await answerRows(question, rows)), notes: stream.notes };
 }

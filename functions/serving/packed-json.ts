@@ -1,3 +1,4 @@
+import { lentRows, type NumberItems, numberItemsIn } from '../../core/data/json-numbers.ts';
 import {
   type Cut,
   type ItemGroup,
@@ -7,72 +8,46 @@ import {
 } from '../../core/data/json-split.ts';
 import { SurequantError } from '../../core/errors.ts';
 import type { ByteSource } from '../../core/store/file.ts';
-import { freeAnySize } from '../../core/store/release.ts';
+import { freeAnySize, shortened } from '../../core/store/release.ts';
+import type { Shape } from '../../core/tensor/tensor.ts';
+import { squeeze, unsqueeze } from '../../wasm/numeral-kernels.ts';
 import type { Admission } from './admission.ts';
 import { BYTE_WORK } from './arriving-body.ts';
+import { packNibbles, unpackNibbles } from './packed-text.ts';
 
 /*
  * A JSON body may name its version and options after its rows, so no row can be answered before the
- * end. Until then the rows are kept as text, at half a byte a character where they are numbers.
+ * end. Until then the rows are kept packed: lists of numbers in the bits that their digits need, the rest as text.
  */
 
 const PIECE_BYTES = 64 << 10;
 /** What parsing a long row holds for each of its characters. */
 const LONG_ROW_FACTOR = 4;
 
-const COMMON = '0123456789,.- ';
-/** Stands for "0,", which is most of a sparse row. */
-const ZERO_COMMA = 14;
-/** The next two nibbles are a byte of UTF-8. */
-const ESCAPE = 15;
-const BYTE_OF_NIBBLE = Uint8Array.from(COMMON, (character) => character.charCodeAt(0));
-const NIBBLE_OF_BYTE = Uint8Array.from({ length: 256 }, (_, byte) => BYTE_OF_NIBBLE.indexOf(byte) & ESCAPE);
-const [ZERO, COMMA] = [BYTE_OF_NIBBLE[0], BYTE_OF_NIBBLE[10]];
+/** A group as `length` squeezed numbers, or else as its text. Packed bytes are fewer than the text's `length`. */
+type PackedGroup = { readonly bytes: Uint8Array; readonly length: number } & (
+  | { readonly shape: Shape }
+  | Pick<ItemGroup, 'first' | 'count'>
+);
 
-/** Gives nothing if the text would not shrink. */
-function packNibbles(text: Uint8Array): Uint8Array | undefined {
-  const packed = new Uint8Array(text.length);
-  let count = 0;
-  const put = (nibble: number): void => {
-    packed[count >> 1] |= nibble << (4 * (count++ & 1));
-  };
-  for (let at = 0; at < text.length; at++) {
-    const byte = text[at];
-    if (byte === ZERO && text[at + 1] === COMMA) {
-      put(ZERO_COMMA);
-      at++;
-      continue;
-    }
-    put(NIBBLE_OF_BYTE[byte]);
-    if (NIBBLE_OF_BYTE[byte] !== ESCAPE) continue;
-    put(byte & 15);
-    put(byte >> 4);
-  }
-  const result = count < 2 * text.length - 1 ? packed.slice(0, (count + 1) >> 1) : undefined;
-  freeAnySize(packed);
+function packed(group: ItemGroup): PackedGroup {
+  const { text, first, count } = group;
+  const numbers = numberItemsIn(group);
+  if (!numbers) return { bytes: packNibbles(text) ?? text.slice(), length: text.length, first, count };
+  const { values, shape } = numbers;
+  const squeezed = squeeze(values);
+  const result = { bytes: shortened(squeezed, squeezed.length), length: values.length, shape };
+  freeAnySize(values);
   return result;
 }
 
-function unpackNibbles(packed: Uint8Array, length: number): Uint8Array {
-  const text = new Uint8Array(length);
-  let count = 0;
-  const take = (): number => (packed[count >> 1] >> (4 * (count++ & 1))) & 15;
-  for (let at = 0; at < length; at++) {
-    const nibble = take();
-    if (nibble < ZERO_COMMA) text[at] = BYTE_OF_NIBBLE[nibble];
-    else if (nibble === ESCAPE) text[at] = take() | (take() << 4);
-    else {
-      text[at++] = ZERO;
-      text[at] = COMMA;
-    }
-  }
-  return text;
-}
-
-interface PackedGroup extends Pick<ItemGroup, 'first' | 'count'> {
-  readonly bytes: Uint8Array;
-  /** Of the text. Packed bytes are fewer. */
-  readonly length: number;
+function unpacked(group: PackedGroup): NumberItems | unknown[] {
+  const { bytes, length } = group;
+  if ('shape' in group) return { values: unsqueeze(bytes, length), shape: group.shape };
+  const text = bytes.length < length ? unpackNibbles(bytes, length) : bytes;
+  const items = asRequestFault(() => parseItems({ ...group, text }));
+  freeAnySize(text);
+  return items;
 }
 
 /** The items of one long list of a body. */
@@ -83,31 +58,36 @@ export class PackedList {
 
   constructor(admission: Admission) {
     this.#admission = admission;
+    admission.onEnd(() => this.#close());
   }
 
-  add({ text, first, count }: ItemGroup): void {
-    const encoded = new TextEncoder().encode(text);
-    const { length } = encoded;
-    const bytes = packNibbles(encoded) ?? encoded;
-    if (bytes !== encoded) freeAnySize(encoded);
-    this.#admission.hold(bytes.length);
-    this.#groups.push({ first, count, bytes, length });
-    this.count += count;
+  add(group: ItemGroup): void {
+    const kept = packed(group);
+    this.#groups.push(kept);
+    this.#admission.hold(kept.bytes.length);
+    this.count += group.count;
   }
 
-  /** Parses the items group by group, letting go of each. It can be done once. */
-  async *drain(): AsyncGenerator<unknown[]> {
+  /** Gives the items group by group, letting go of each. It can be done once. */
+  async *drain(): AsyncGenerator<NumberItems | unknown[]> {
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
       const { bytes, length } = group;
-      await this.#admission.spend(BYTE_WORK * length);
-      const encoded = bytes.length < length ? unpackNibbles(bytes, length) : bytes;
-      const text = new TextDecoder().decode(encoded);
+      if (!('shape' in group)) await this.#admission.spend(BYTE_WORK * length);
       this.#admission.hold(LONG_ROW_FACTOR * length - bytes.length);
-      if (encoded !== bytes) freeAnySize(encoded);
+      const items = unpacked(group);
       freeAnySize(bytes);
-      yield asRequestFault(() => parseItems({ ...group, text }));
+      yield items;
       this.#admission.hold(-LONG_ROW_FACTOR * length);
     }
+  }
+
+  /** The same, as a reader of rows takes them. */
+  async *drainRows(): AsyncGenerator<unknown[]> {
+    for await (const items of this.drain()) yield* Array.isArray(items) ? [items] : lentRows(items);
+  }
+
+  #close(): void {
+    for (const { bytes } of this.#groups.splice(0)) freeAnySize(bytes);
   }
 }
 
@@ -134,21 +114,24 @@ export async function readPackedJson(
   { cut, length = Infinity, mostItems = Infinity }: { cut: Cut; length?: number; mostItems?: number },
 ): Promise<PackedJson> {
   const splitter = new JsonSplitter(cut);
-  const decoder = new TextDecoder();
+  admission.onEnd(() => splitter.close());
   const lists: PackedList[] = [];
   let items = 0;
   for (let offset = 0, last = false; !last; offset += PIECE_BYTES) {
     const piece = await source.read(offset, Math.min(PIECE_BYTES, length - offset));
     last = piece.length < PIECE_BYTES;
     const before = splitter.pending;
-    for (const group of asRequestFault(() => [...splitter.write(decoder.decode(piece, { stream: !last }))])) {
-      lists[group.list] ??= new PackedList(admission);
-      lists[group.list].add(group);
-      items += group.count;
-    }
+    asRequestFault(() => {
+      for (const group of splitter.write(piece)) {
+        lists[group.list] ??= new PackedList(admission);
+        lists[group.list].add(group);
+        items += group.count;
+      }
+    });
     admission.hold(LONG_ROW_FACTOR * (splitter.pending - before));
     if (items > mostItems) return { lists };
   }
   asRequestFault(() => [...splitter.end()]);
+  splitter.close();
   return { outline: asRequestFault(() => parseOutline(splitter)), lists };
 }

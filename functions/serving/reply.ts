@@ -1,9 +1,8 @@
+import type { Answer } from '../../core/classify/answer.ts';
 import type { HttpContext } from '../http/route.ts';
 import type { Admission } from './admission.ts';
+import type { AnswerList } from './answer-list.ts';
 import { BYTE_WORK } from './arriving-body.ts';
-
-/** A reply with up to this many bytes of answers is encoded at once. */
-export const SHORT_REPLY_BYTES = 32 << 10;
 
 /** A successful reply, which is encoded as the client takes it. */
 export interface Reply {
@@ -41,13 +40,14 @@ export function respond(c: HttpContext, admission: Admission, { headers, body, b
   return c.body(stream, 200, headers);
 }
 
-/** The items of a JSON list without its brackets, a few at a time. `valuesOf` gives those of each slice of `items`. */
-export function* jsonItems<Item>(
-  items: readonly Item[],
-  step: number,
-  valuesOf: (slice: Item[]) => unknown[] = (slice) => slice,
+/** The items of a JSON list without its brackets, a few at a time. `valuesOf` gives those of each group of answers. */
+export function* jsonItems(
+  answers: AnswerList,
+  valuesOf: (group: Answer[]) => unknown[] = (group) => group,
 ): Generator<string> {
-  for (let start = 0; start < items.length; start += step) {
-    yield (start > 0 ? ',' : '') + JSON.stringify(valuesOf(items.slice(start, start + step))).slice(1, -1);
+  let separator = '';
+  for (const group of answers.groups()) {
+    yield separator + JSON.stringify(valuesOf(group)).slice(1, -1);
+    separator = ',';
   }
 }

@@ -126,9 +126,9 @@ test('a long document keeps its rows and labels in step', async () => {
   await assertRefused(`${JSON.stringify(inputs)}\n[[1,2]]`, layoutOf([2]), /More text follows/);
 });
 
-/** What the splitter makes of a document that arrives in pieces of `step` characters. */
-function splitAndParse(text: string, step: number, groupCharacters: number) {
-  const splitter = new JsonSplitter((depth) => depth === 1, groupCharacters);
+/** What the splitter makes of a document that arrives in pieces of `step` bytes. */
+function splitAndParse(text: string, step: number, groupBytes: number) {
+  const splitter = new JsonSplitter((depth) => depth === 1, groupBytes);
   const lists = [];
   const keep = (groups) => {
     for (const group of groups) {
@@ -137,7 +137,8 @@ function splitAndParse(text: string, step: number, groupCharacters: number) {
       lists[group.list].push(...parseItems(group));
     }
   };
-  for (let at = 0; at < text.length; at += step) keep(splitter.write(text.slice(at, at + step)));
+  const bytes = Buffer.from(text);
+  for (let at = 0; at < bytes.length; at += step) keep(splitter.write(bytes.subarray(at, at + step)));
   keep(splitter.end());
   const restore = (value) => (Array.isArray(value) ? (lists[value[0]] ?? []) : value);
   return Object.fromEntries(

@@ -6,5 +6,7 @@ export { depthwiseCodes, depthwiseFloats } from './depthwise';
 export { clampFloats, combineFloats, meanFloats, poolFloats, scaleAndShift } from './elementwise';
 export { measure, quantizeAndMeasure } from './measure';
 export { multiplyCodes, multiplyFloats } from './multiply';
+export { scanCsvNumerals, scanJsonNumerals } from './numerals';
 export { areFinite, standardize } from './rows';
+export { squeezeFloats, unsqueezeFloats } from './squeeze';
 export { convolvePatches } from './winograd';

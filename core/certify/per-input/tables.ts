@@ -134,9 +134,9 @@ export function loadTables(
     ]),
   );
   for (const [address, values, like] of pending) {
-    arena
-      .view(Float32Array, address, values.length)
-      .set(arranged(values, required(places.get(like), `layout of ${like}`)));
+    const target = arena.view(Float32Array, address, values.length);
+    target.set(values);
+    arranged(values, required(places.get(like), `layout of ${like}`), target);
   }
 
   const sites = siteArrays.map((arrays, i): SiteTables => {

@@ -1,0 +1,41 @@
+export const CHUNK_BYTES = 64 << 10;
+
+export interface ChunkReader {
+  /** The next bytes, which are the caller's own, or nothing at the end. */
+  read(): Promise<Uint8Array | undefined>;
+  cancel(): Promise<void>;
+  releaseLock(): void;
+}
+
+function ownBufferReader(stream: ReadableStream<Uint8Array>): ChunkReader {
+  const reader = stream.getReader({ mode: 'byob' });
+  let buffer = new ArrayBuffer(CHUNK_BYTES);
+  return {
+    async read(): Promise<Uint8Array | undefined> {
+      const { done, value } = await reader.read(new Uint8Array(buffer));
+      if (done) return undefined;
+      buffer = value.buffer as ArrayBuffer;
+      return value.slice();
+    },
+    cancel: () => reader.cancel(),
+    releaseLock: () => reader.releaseLock(),
+  };
+}
+
+/**
+ * Reads a stream in large chunks where it can. workerd's plain reader gives 4 KB at a time, and
+ * each read leaves objects that only a full collection frees.
+ */
+export function chunkReaderOf(stream: ReadableStream<Uint8Array>): ChunkReader {
+  try {
+    return ownBufferReader(stream);
+  } catch {
+    // It is not a byte stream.
+    const reader = stream.getReader();
+    return {
+      read: async () => (await reader.read()).value,
+      cancel: () => reader.cancel(),
+      releaseLock: () => reader.releaseLock(),
+    };
+  }
+}
