@@ -22,8 +22,7 @@ export async function stepperFor({ bytes = USUAL_TASK_BYTES }: TaskSpec): Promis
   const lease = await isolateMemory.reserve('job', bytes, JOB_PATIENCE_MS);
   // Its blobs leave garbage, so idle models give way. One that is asked again comes back beside the job.
   isolateMemory.makeWay(bytes / 2);
-  // The rest of a task's bytes is for its blobs.
-  const blankMemory = (): WebAssembly.Memory => spentMemories.take((2 * bytes) / 3);
+  const blankMemory = (): WebAssembly.Memory => spentMemories.take(bytes);
   bench = {
     stepper: new Stepper([...TASKS, ...PROMOTION_TASKS, planAgain], STEP_WORK, blankMemory),
     lease,

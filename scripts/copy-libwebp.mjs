@@ -1,7 +1,7 @@
 // Sets libwebp's decoder beside the kernels, as `#kernels/libwebp`, so that every host loads it as it does them.
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { replace } from './generated.mjs';
+import { replaceIfChanged } from './generated.mjs';
 
 const pathOf = (path) => fileURLToPath(new URL(path, import.meta.url));
 const binary = readFileSync(pathOf('../node_modules/@jsquash/webp/codec/dec/webp_dec.wasm'));
@@ -14,7 +14,5 @@ const files = {
     `new WebAssembly.Module(Uint8Array.from(atob('${binary.toString('base64')}'), (byte) => byte.charCodeAt(0)))`,
   ),
 };
-for (const [name, content] of Object.entries(files)) {
-  const path = pathOf(`../wasm/build/${name}`);
-  if (!existsSync(path) || !readFileSync(path).equals(Buffer.from(content))) replace(path, content);
-}
+for (const [name, content] of Object.entries(files))
+  replaceIfChanged(pathOf(`../wasm/build/${name}`), content);

@@ -15,3 +15,7 @@ export function replace(path, content) {
   writeFileSync(`${path}.${process.pid}`, content);
   renameSync(`${path}.${process.pid}`, path);
 }
+
+export function replaceIfChanged(path, content) {
+  if (!existsSync(path) || !readFileSync(path).equals(Buffer.from(content))) replace(path, content);
+}

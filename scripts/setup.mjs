@@ -18,4 +18,5 @@ if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled))
 }
 execFileSync('node', ['scripts/build-kernels.mjs'], options);
 execFileSync('node', ['scripts/copy-libwebp.mjs'], options);
+execFileSync('node', ['scripts/shrink-highs.mjs'], options);
 execFileSync('node', ['scripts/build-console.mjs'], options);

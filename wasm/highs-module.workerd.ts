@@ -1,4 +1,4 @@
-// A Worker cannot compile WASM while it runs, and the package's own path to this file does not bundle.
+// A Worker cannot compile WASM while it runs. scripts/shrink-highs.mjs makes this file.
 export async function highsModule(): Promise<WebAssembly.Module> {
-  return (await import('../node_modules/highs/build/highs.wasm')).default;
+  return (await import('./build/highs.wasm')).default;
 }

@@ -35,34 +35,42 @@ export const SOLVER_BYTES = 48 << 20;
 const CLOCKS = ['c', 'j'];
 
 let runtime: Promise<Highs> | undefined;
-/** A released instance is taken up again until it is collected, so that dead ones do not pile up. */
-let released: WeakRef<Promise<Highs>> | undefined;
+/** A released instance is taken up again for as long as its memory is not collected, so that dead ones do not pile up. */
+let memory: WeakRef<WebAssembly.Memory> | undefined;
+const instances = new WeakMap<WebAssembly.Memory, Highs>();
 
 async function instantiate(): Promise<Highs> {
+  const left = memory?.deref();
+  const released = left && instances.get(left);
+  if (released) return released;
   const [loader, compiled] = await Promise.all([import('highs'), highsModule()]);
   const load = loader.default as unknown as (options: InitOptions) => Promise<Highs>;
-  return load({
+  let own: WebAssembly.Memory | undefined;
+  const highs = await load({
     instantiateWasm(imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void): void {
       // A deployed Worker's clock stands still; stopping it everywhere makes every host agree.
       for (const clock of CLOCKS) imports.a[clock] = (): number => 0;
       const instance = new WebAssembly.Instance(compiled, imports);
-      for (const item of Object.values(instance.exports)) if (item instanceof WebAssembly.Memory) cap(item);
+      own = Object.values(instance.exports).find((item) => item instanceof WebAssembly.Memory);
+      if (own) cap(own);
       done(instance);
     },
   } as InitOptions);
+  if (own) instances.set(own, highs);
+  memory = own && new WeakRef(own);
+  return highs;
 }
 
-function cap(memory: WebAssembly.Memory): void {
-  const grow = memory.grow.bind(memory);
-  memory.grow = (pages: number): number => {
-    if (memory.buffer.byteLength + pages * 65536 > SOLVER_BYTES) throw new RangeError('The solver is full');
+function cap(own: WebAssembly.Memory): void {
+  const grow = own.grow.bind(own);
+  own.grow = (pages: number): number => {
+    if (own.buffer.byteLength + pages * 65536 > SOLVER_BYTES) throw new RangeError('The solver is full');
     return grow(pages);
   };
 }
 
 /** WASM memory never shrinks, so only dropping the instance gives it back. */
 export function releaseSolver(): void {
-  if (runtime) released = new WeakRef(runtime);
   runtime = undefined;
 }
 
@@ -82,8 +90,7 @@ export class Simplex {
 
   /** Lends `use` a solver, which lasts until it returns. */
   static async with<T>(program: LinearProgram, use: (simplex: Simplex) => T): Promise<T> {
-    runtime ??= released?.deref() ?? instantiate();
-    released = undefined;
+    runtime ??= instantiate();
     const simplex = new Simplex(await runtime, program);
     try {
       return use(simplex);
@@ -160,7 +167,7 @@ export class Simplex {
       }
       // The instance's heap may be torn, so the next program gets a new one.
       this.#model = undefined;
-      runtime = released = undefined;
+      runtime = memory = undefined;
       return undefined;
     }
   }

@@ -1,4 +1,5 @@
 import { SurequantError } from '../errors.ts';
+import { listOf } from '../tensor/tensor.ts';
 import type { Answer, ClassifyOptions, Guarantee } from './answer.ts';
 import type { Scorer } from './scorer.ts';
 
@@ -86,7 +87,7 @@ export class Refinement {
     if (abstained !== undefined) answer.abstained = abstained;
     if (classes) answer.classes = classes;
     if (classes && names) answer.labels = classes.map((member) => names[member]);
-    if (this.#options.scores) answer.scores = Array.from(scorer.decider.outputs());
+    if (this.#options.scores) answer.scores = listOf(scorer.decider.outputs());
     if (this.#attempts) answer.attempts = this.#attempts[row];
     this.answers[row] = answer;
   }

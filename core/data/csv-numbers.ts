@@ -1,11 +1,13 @@
+// \u2212 is a minus sign, \u2019 an apostrophe, \u221e infinity and \u20ac the euro.
+// Escapes keep the bundle within Latin-1, which halves the memory that its text takes.
 const PLAIN = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
-const MISSING = /^([-+]?(nan|inf|infinity|∞)|n\/?a|null|none|\?|#[a-z/0]+[!?]?)$/i;
+const MISSING = /^([-+]?(nan|inf|infinity|\u221e)|n\/?a|null|none|\?|#[a-z/0]+[!?]?)$/i;
 const TRUTHS = ['false', 'true'];
 /** `1,234` and `1.234` may be a fraction or a thousand. */
 const EITHER = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 const GROUPED = {
-  '.': /^[-+]?[1-9]\d{0,2}((,\d{2,3})*,\d{3}|([ '’]\d{3})+)(\.\d*)?$/,
-  ',': /^[-+]?[1-9]\d{0,2}((\.\d{3})+|([ '’]\d{3})+)(,\d*)?$/,
+  '.': /^[-+]?[1-9]\d{0,2}((,\d{2,3})*,\d{3}|([ '\u2019]\d{3})+)(\.\d*)?$/,
+  ',': /^[-+]?[1-9]\d{0,2}((\.\d{3})+|([ '\u2019]\d{3})+)(,\d*)?$/,
 };
 const LONGEST_NUMBER = 400;
 
@@ -15,7 +17,7 @@ type DecimalMark = '.' | ',';
 export function looksNumeric(cell: string): boolean {
   if (cell.length > LONGEST_NUMBER) return false;
   return (
-    /^[-+−($€£]{0,2}[.,]?\d[\d.,'’]*(\s\d{3}[\d.,]*)*(e[-+−]?\d+)?\s?[-%)€]?$/i.test(cell) ||
+    /^[-+\u2212($\u20ac£]{0,2}[.,]?\d[\d.,'\u2019]*(\s\d{3}[\d.,]*)*(e[-+\u2212]?\d+)?\s?[-%)\u20ac]?$/i.test(cell) ||
     MISSING.test(cell) ||
     TRUTHS.includes(cell.toLowerCase())
   );
@@ -56,12 +58,12 @@ export class NumberReader {
 }
 
 function normalized(cell: string): string {
-  return cell.replaceAll('−', '-').replace(/\s/g, ' ');
+  return cell.replaceAll('\u2212', '-').replace(/\s/g, ' ');
 }
 
 function numberUnder(text: string, mark: DecimalMark): number | undefined {
   const other = mark === '.' ? ',' : '.';
-  const digits = GROUPED[mark].test(text) ? text.replaceAll(other, '').replace(/[ '’]/g, '') : text;
+  const digits = GROUPED[mark].test(text) ? text.replaceAll(other, '').replace(/[ '\u2019]/g, '') : text;
   const plain = digits.replace(mark, '.');
   return !digits.includes(other) && PLAIN.test(plain) ? Number(plain) : undefined;
 }

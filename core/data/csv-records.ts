@@ -22,6 +22,7 @@ export interface CsvRecord {
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const SAMPLE_LINES = 24;
 const SAMPLE_CHARACTERS = 1 << 20;
+const LINE_START = 1024;
 const LINE_END = 0x0a;
 
 const [decoder, encoder] = [new TextDecoder(), new TextEncoder()];
@@ -34,14 +35,10 @@ export async function delimiterOf(
   source: ByteSource,
   countKnown?: (cells: string[]) => number,
 ): Promise<string> {
-  let head = '';
-  for await (const text of textOf(source)) {
-    head += text;
-    if (head.length > SAMPLE_CHARACTERS || head.split('\n', SAMPLE_LINES + 1).length > SAMPLE_LINES) break;
-  }
-  const declared = /^"?sep=([^\n"])/i.exec(head);
+  const sample = await sampleOf(source);
+  const declared = /^"?sep=([^\n"])/i.exec(sample[0]);
   if (declared) return declared[1];
-  const sample = head.split('\n', 4 * SAMPLE_LINES).map((line) => line.slice(0, 1024).trim());
+  for (const [index, line] of sample.entries()) sample[index] = line.trim();
   const known = DELIMITERS.map((delimiter) =>
     Math.max(
       ...sample
@@ -62,6 +59,20 @@ export async function delimiterOf(
   }
   const most = Math.max(...votes);
   return 2 * most >= lines.length && most > 0 ? DELIMITERS[votes.indexOf(most)] : ',';
+}
+
+/** The starts of the first lines. */
+async function sampleOf(source: ByteSource): Promise<string[]> {
+  const lines = [''];
+  let characters = 0;
+  for await (const text of textOf(source)) {
+    for (const [index, part] of text.split('\n', 4 * SAMPLE_LINES).entries()) {
+      lines.push(((index === 0 ? lines.pop() : '') + part.slice(0, LINE_START)).slice(0, LINE_START));
+    }
+    characters += text.length;
+    if (characters > SAMPLE_CHARACTERS || lines.length > SAMPLE_LINES) break;
+  }
+  return lines.slice(0, 4 * SAMPLE_LINES);
 }
 
 function parse(

@@ -13,7 +13,7 @@ import { batchRows, checkDataLimit } from './limits.ts';
 import type { RowLayout, RowStream, Rows } from './rows.ts';
 
 /** Enough to get past any title, and to see how numbers are written. */
-const HEAD = { records: 64, cells: 1 << 14 };
+const HEAD = { records: 64, cells: 1 << 12 };
 
 export async function csvRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
   const categories = new CategoryReader(layout.table?.columns ?? []);
@@ -28,8 +28,8 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
   const head = splitHead(await headOf(text.groups()), layout, isCategory);
   const columns = findColumns(head, layout);
   const { label, names, values: places } = columns;
-  const [first] = head.body;
-  const fit = fitRow([places.length], layout.inputs, rowName(first.place - head.above - 1, first.line));
+  const { place: firstPlace, line } = head.body[0];
+  const fit = fitRow([places.length], layout.inputs, rowName(firstPlace - head.above - 1, line));
   const { rowShapes, width } = fit;
   const reader = new CsvRowReader({ head, columns, fit, layout, delimiter, categories });
   const encoder = new LabelEncoder(layout.classes);
@@ -72,8 +72,8 @@ export async function csvRows(source: ByteSource, layout: RowLayout): Promise<Ro
     }
   }
   async function* batches(): AsyncGenerator<Rows> {
-    // Wide rows make a head of several megabytes, which must not last as long as the file.
-    yield* readGroup(head.body.splice(0));
+    // Wide rows make a large head, which must not outlast its reading.
+    yield* [...readGroup(head.body.splice(0))];
     while (await text.readMore()) {
       yield* readPlainLines();
       yield* readGroup(text.takeRecords());

@@ -1,10 +1,10 @@
 import { scanNumerals } from '../../wasm/numeral-kernels.ts';
 import { freeAnySize } from '../store/release.ts';
 import { type Shape, sizeOf } from '../tensor/tensor.ts';
-import { type ItemGroup, parseItems } from './json-split.ts';
+import { type ItemGroup, isBlank, parseItems } from './json-split.ts';
 import { nested } from './json-values.ts';
 
-const [SPACE, OPEN_LIST] = [0x20, 0x5b];
+const OPEN_LIST = 0x5b;
 
 /** Items of a JSON list that hold numbers alone, all in lists of one shape. */
 export interface NumberItems {
@@ -19,10 +19,7 @@ export interface NumberItems {
  */
 export function numberItemsIn({ text, commas }: Pick<ItemGroup, 'text' | 'commas'>): NumberItems | undefined {
   let [at, depth] = [0, 0];
-  for (; text[at] <= SPACE || text[at] === OPEN_LIST; at++) {
-    if (text[at] === OPEN_LIST) depth++;
-    else if (!' \t\n\r'.includes(String.fromCharCode(text[at]))) return undefined;
-  }
+  for (; isBlank(text[at]) || text[at] === OPEN_LIST; at++) if (text[at] === OPEN_LIST) depth++;
   // From the innermost lists outwards: how many numbers each holds, and where the last one ended.
   const sizes = new Array<number>(depth).fill(0);
   const closedAt = new Array<number>(depth).fill(0);

@@ -153,7 +153,7 @@ export class JsonSplitter {
       checkDataLimit('rowValues', this.#values / ITEM_SLACK);
       checkDataLimit('rowText', bytes);
       if (end === text.length) {
-        this.#text.append(text.subarray(copied));
+        this.#keepRest(text.subarray(copied));
         return end;
       }
       from = end + 1;
@@ -182,6 +182,14 @@ export class JsonSplitter {
         return from;
       }
     }
+  }
+
+  /** Blanks at the end of a piece are kept as one, so that a document of nothing else holds nothing. */
+  #keepRest(rest: Uint8Array): void {
+    let end = rest.length;
+    while (!this.#inString && isBlank(rest[end - 1])) end--;
+    this.#text.append(rest.subarray(0, end));
+    if (end < rest.length && this.#text.last !== SPACE) this.#text.push(SPACE);
   }
 
   /** The place of the character that ends the item in hand, or the text's length if it goes on. */
@@ -218,6 +226,11 @@ export class JsonSplitter {
     [open.first, open.count, this.#text.length, this.#commas] = [first + count, 0, 0, 0];
     return { list: this.#lists, field: this.#field, first, count, text, commas };
   }
+}
+
+/** JSON's own, which leaves out the other control characters. */
+export function isBlank(code: number): boolean {
+  return code === 0x20 || code === 0x0a || code === 0x0d || code === 0x09;
 }
 
 /** Digits, minus signs and points, which are nearly all that a row has. */

@@ -19,8 +19,13 @@ function isFar(value: number, [low, high]: Unusual['usual']): boolean {
 
 export function unusualIn(profile: Profile, values: Float32Array, row: number): Unusual[] | undefined {
   const measured = measuresOfRow(profile, values, row);
-  const found = profile.spreads.flatMap(({ name, range }, i) =>
-    range && isFar(measured[i], range) ? [{ name, value: measured[i], usual: range }] : [],
-  );
-  return found.length > 0 ? found.slice(0, MOST_LISTED) : undefined;
+  const { spreads } = profile;
+  let found: Unusual[] | undefined;
+  for (let i = 0; i < spreads.length && found?.length !== MOST_LISTED; i++) {
+    const { name, range } = spreads[i];
+    if (!range || !isFar(measured[i], range)) continue;
+    found ??= [];
+    found.push({ name, value: measured[i], usual: range });
+  }
+  return found;
 }

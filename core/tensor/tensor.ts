@@ -71,3 +71,10 @@ export function floatTensor(shape: Shape, data: Float32Array): Tensor<Float32Arr
 export function storageOf(type: DataType): (typeof STORAGE)[DataType] {
   return STORAGE[type];
 }
+
+/** `Array.from` goes by an iterator, and makes two objects of each value. */
+export function listOf(values: Float64Array): number[] {
+  const list: number[] = [];
+  for (let i = 0; i < values.length; i++) list.push(values[i]);
+  return list;
+}

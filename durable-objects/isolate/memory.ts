@@ -1,5 +1,6 @@
 import { SurequantError } from '../../core/errors.ts';
 import { sleep } from '../retry.ts';
+import { LEAST_SHARE, spentMemories } from './spent-memories.ts';
 
 /*
  * An isolate's requests, models and jobs share its memory, so each takes a lease before it allocates.
@@ -18,6 +19,9 @@ const PATIENCE_MS = 20_000;
 const LEAST_REQUEST_BYTES = 20 * MIB;
 /** The runtime ends a request or an object without running its `finally`, so a silent holder loses its lease. */
 const SILENCE_MS = 90_000;
+/** Once a body has had to wait for others, more are likely to follow for this long. */
+const CROWD_MS = 10_000;
+const CROWD_GARBAGE_BYTES = 24 * MIB;
 const POLL_MS = 10;
 /** A waiter holds a connection and the start of its body. */
 const MAX_WAITING = 128;
@@ -56,11 +60,15 @@ function busy(): SurequantError {
 
 export class MemoryAccount {
   #capacity = 0;
+  #crowdedUntil = 0;
   /** Parked entries are in the order of their last use. */
   readonly #entries = new Set<Entry>();
   readonly #waiting = new Set<Entry>();
+  readonly #spent: { readonly bytes: number };
 
-  constructor(isolateBytes: number) {
+  /** `spent` is what evicted holders have left to the collector. */
+  constructor(isolateBytes: number, spent = { bytes: 0 }) {
+    this.#spent = spent;
     this.fitTo(isolateBytes);
   }
 
@@ -137,22 +145,45 @@ export class MemoryAccount {
       else if (entry.seenAt - other.seenAt > SILENCE_MS) this.#entries.delete(other);
       else inUse[other.holder] += other.bytes;
     }
+    const isCrowded = entry.seenAt < this.#crowdedUntil;
     const overdraft = mayOverdraw ? OVERDRAFT_BYTES : 0;
-    const room = this.#capacity + overdraft - inUse.request - inUse.model - inUse.job - bytes;
-    // Bodies leave half to the models that they wait for.
-    const crowded = inUse.request > OVERDRAFT_BYTES && inUse.request + bytes > this.#capacity / 2 + overdraft;
-    if (holder === 'request' && crowded) return false;
+    const capacity = this.#capacity - (isCrowded && !mayOverdraw ? CROWD_GARBAGE_BYTES : 0);
+    const room = capacity + overdraft - inUse.request - inUse.model - inUse.job - bytes;
+    if (holder === 'request' && inUse.request > OVERDRAFT_BYTES) {
+      const share = this.#bodiesShare(mayOverdraw ? 0 : inUse.model + inUse.job + parked + this.#spent.bytes);
+      if (inUse.request + bytes > share + overdraft) {
+        this.#crowdedUntil = entry.seenAt + CROWD_MS;
+        return false;
+      }
+    }
     const alone = inUse.model + inUse.job + (holder === 'model' ? 0 : inUse.request) <= OVERDRAFT_BYTES;
     if (room < 0 && !alone) return false;
 
+    this.#evict(entry, parked - room);
+    // A crowd of bodies leaves garbage, so the cache does not grow then: a newcomer takes idle ones' memory over.
+    if (holder !== 'request' && isCrowded)
+      this.#evict(entry, bytes - entry.bytes - this.#spent.bytes, LEAST_SHARE * bytes);
+    return true;
+  }
+
+  /** Evicts caches of at least `least` bytes, the longest unused first, until `bytes` are freed. */
+  #evict(asker: Entry, bytes: number, least = 0): void {
+    let freed = 0;
     for (const other of this.#entries) {
-      if (parked <= room) break;
-      if (!other.evict || other === entry) continue;
-      parked -= other.bytes;
+      if (freed >= bytes) return;
+      if (!other.evict || other === asker || other.bytes < least) continue;
+      freed += other.bytes;
       this.#entries.delete(other);
       other.evict();
     }
-    return true;
+  }
+
+  /**
+   * Bodies leave half of the account to the models that they wait for. Evicting a model frees nothing for them
+   * until the collector comes, so beside memory that is `taken` they make do with a quarter.
+   */
+  #bodiesShare(taken: number): number {
+    return Math.max(this.#capacity / 4, Math.min(this.#capacity / 2, this.#capacity - taken));
   }
 
   #leaseOf(entry: Entry): Lease {
@@ -191,4 +222,4 @@ export class MemoryAccount {
   }
 }
 
-export const isolateMemory = new MemoryAccount(128 * MIB);
+export const isolateMemory = new MemoryAccount(128 * MIB, spentMemories);

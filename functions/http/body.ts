@@ -100,10 +100,11 @@ export async function discardBody({ body }: Request, limit: number): Promise<voi
   const reader = chunkReaderOf(body);
   for (let size = 0; size <= limit; ) {
     const value = await reader.read().catch(() => undefined);
-    if (!value) return;
+    if (!value) break;
     size += value.length;
     if (isWhole(value)) freeAnySize(value);
   }
+  reader.releaseLock();
 }
 
 const decoder = new TextDecoder();

@@ -1,4 +1,9 @@
+import { free } from '../../core/store/release.ts';
+
 export const CHUNK_BYTES = 64 << 10;
+const LARGEST_CHUNK_BYTES = 256 << 10;
+/** A request that waits for memory has read less than this, and so holds a small buffer. */
+const LONG_STREAM_BYTES = 512 << 10;
 
 export interface ChunkReader {
   /** The next bytes, which are the caller's own, or nothing at the end. */
@@ -10,15 +15,24 @@ export interface ChunkReader {
 function ownBufferReader(stream: ReadableStream<Uint8Array>): ChunkReader {
   const reader = stream.getReader({ mode: 'byob' });
   let buffer = new ArrayBuffer(CHUNK_BYTES);
+  let received = 0;
   return {
     async read(): Promise<Uint8Array | undefined> {
+      if (received > LONG_STREAM_BYTES && buffer.byteLength < LARGEST_CHUNK_BYTES) {
+        free({ buffer });
+        buffer = new ArrayBuffer(LARGEST_CHUNK_BYTES);
+      }
       const { done, value } = await reader.read(new Uint8Array(buffer));
+      if (value) buffer = value.buffer as ArrayBuffer;
       if (done) return undefined;
-      buffer = value.buffer as ArrayBuffer;
+      received += value.length;
       return value.slice();
     },
     cancel: () => reader.cancel(),
-    releaseLock: () => reader.releaseLock(),
+    releaseLock(): void {
+      reader.releaseLock();
+      free({ buffer });
+    },
   };
 }
 

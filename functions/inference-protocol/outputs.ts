@@ -6,7 +6,7 @@ import { bytesOf, concatBytes } from '../../core/store/bytes.ts';
 import type { Admission } from '../serving/admission.ts';
 import type { Answered } from '../serving/answer.ts';
 import { BYTE_WORK } from '../serving/arriving-body.ts';
-import { jsonItems, type Reply } from '../serving/reply.ts';
+import { encoded, jsonItems, type Reply } from '../serving/reply.ts';
 import type { Served } from '../serving/versions.ts';
 import {
   type InferenceRequest,
@@ -129,13 +129,13 @@ export async function encodeReply(
   const tensors = new Map<Output, Uint8Array[]>();
   for (const output of outputs.filter(({ binary }) => binary)) {
     const pieces: Uint8Array[] = [];
-    for (const group of answers.groups())
-      pieces.push(await hold(binaryOf(output.datatype, group.flatMap(output.elementsOf))));
+    for (const piece of answers.map((group) => binaryOf(output.datatype, group.flatMap(output.elementsOf))))
+      pieces.push(await hold(piece));
     tensors.set(output, pieces);
   }
   const lengthOf = (pieces: Uint8Array[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
 
-  function* json(): Generator<string> {
+  function* json(): Generator<string | Uint8Array> {
     yield `${JSON.stringify(head).slice(0, -1)},"outputs":[`;
     for (const [index, output] of outputs.entries()) {
       const tensor = tensors.get(output);
@@ -161,7 +161,7 @@ export async function encodeReply(
     };
   }
   const start: Uint8Array[] = [];
-  for (const piece of text) start.push(await hold(new TextEncoder().encode(piece)));
+  for (const piece of text) start.push(await hold(encoded(piece)));
   const body = [start, ...tensors.values()].flat();
   return {
     headers: { 'Content-Type': 'application/octet-stream', [JSON_LENGTH_HEADER]: String(lengthOf(start)) },

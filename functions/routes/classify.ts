@@ -82,7 +82,7 @@ function replyOf({ version, answers, notes }: AnsweredBody): Reply {
   const { bytes } = answers;
   const headers = { 'Content-Type': 'application/json' };
   const noted = notes?.length ? notes : undefined;
-  function* pieces(): Generator<string> {
+  function* pieces(): Generator<string | Uint8Array> {
     yield `{"version":${version},"results":[`;
     yield* jsonItems(answers);
     yield noted ? `],"notes":${JSON.stringify(noted)}}` : ']}';

@@ -1,5 +1,6 @@
 import type { Answer } from '../../core/classify/answer.ts';
 import { freeAnySize } from '../../core/store/release.ts';
+import { listOf } from '../../core/tensor/tensor.ts';
 import type { Admission } from './admission.ts';
 
 /*
@@ -58,10 +59,10 @@ export class AnswerList {
     this.#admission.hold(this.bytes - before);
   }
 
-  /** The answers, a few at a time. It may be called again. */
-  *groups(): Generator<Answer[]> {
-    for (const page of this.#pages) yield this.#unpack(page);
-    if (this.#newest.length > 0) yield this.#newest;
+  /** What `use` makes of the answers, a few at a time. Each group is let go before its result is given. */
+  *map<Result>(use: (group: Answer[], index: number) => Result): Generator<Result> {
+    for (const [index, page] of this.#pages.entries()) yield use(this.#unpack(page), index);
+    if (this.#newest.length > 0) yield use(this.#newest, this.#pages.length);
   }
 
   #packNewest(): void {
@@ -89,8 +90,9 @@ export class AnswerList {
     for (const answer of answers) {
       if (answer.decision) answer.decision = this.#decision;
       if (!scores || answer.scores === undefined) continue;
-      answer.scores = new Array<number>(answer.scores);
-      for (let i = 0; i < answer.scores.length; i++) answer.scores[i] = scores[at++];
+      const end = at + answer.scores;
+      answer.scores = listOf(scores.subarray(at, end));
+      at = end;
     }
     return answers;
   }

@@ -25,7 +25,7 @@ export class ArrivingBody implements ByteSource {
     this.size = size;
   }
 
-  /** From now on, a read lets go of all that lies before it, and may empty what earlier reads gave. */
+  /** From now on, each read starts past the end of the last, and may empty what earlier reads gave. */
   readForwardOnly(): void {
     this.#forwardOnly = !this.#ended;
   }
@@ -45,7 +45,9 @@ export class ArrivingBody implements ByteSource {
     // A reader may free what is whole, and the pages of a body that has ended may be read again.
     if (parts.length === 1 && !this.#ended) return parts[0];
     const bytes = concatBytes(parts);
-    if (this.#forwardOnly) this.#lastRead = bytes;
+    if (!this.#forwardOnly) return bytes;
+    this.#lastRead = bytes;
+    this.#dropBefore(Math.floor(end / PAGE_BYTES));
     return bytes;
   }
 

@@ -54,7 +54,7 @@ export async function classifyBound(
       : answerList(question, rows as unknown[]);
   try {
     const { version, answers, notes } = await ask(env, checkModelName(name), wanted, admission, answer);
-    return { version, results: [...answers.groups()].flat(), ...(notes?.length && { notes }) };
+    return { version, results: [...answers.map((group) => group)].flat(), ...(notes?.length && { notes }) };
   } finally {
     admission.release();
   }

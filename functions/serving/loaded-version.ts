@@ -21,6 +21,8 @@ const MIB = 2 ** 20;
 const OPENED_BYTES = MIB / 4;
 /** While a model is compiled, its blobs and its packed copy are both held. */
 const LOADING_FACTOR = 2.5;
+/** A certificate's tables lie in its rung's arena, with some that are derived from them. */
+const CERTIFICATE_FACTOR = 1.25;
 /** Compiling a larger program takes long enough to give the thread away first. */
 const QUICK_PROGRAM_BYTES = MIB;
 
@@ -107,7 +109,9 @@ export class LoadedVersion {
   }
 
   #newArena(): Arena {
-    const memory = spentMemories.take(this.#nextBytes);
+    const memory = spentMemories.take(
+      this.#nextBytes && this.#nextBytes + CERTIFICATE_FACTOR * this.#fetcher.bytesSinceModel,
+    );
     this.#memories.push(new WeakRef(memory));
     return new Arena(undefined, memory);
   }

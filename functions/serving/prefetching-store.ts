@@ -11,6 +11,7 @@ function isModel(value: unknown): value is Model {
 export class PrefetchingStore extends Store {
   /** Told of each model before its caller can compile it. */
   onModel?: (model: Model) => Promise<void>;
+  readonly #loaded: { bytes: number };
   readonly #fetched: Map<string, Promise<Uint8Array | undefined>>;
   readonly #read: (key: string) => Promise<Uint8Array | undefined>;
 
@@ -22,12 +23,23 @@ export class PrefetchingStore extends Store {
       const cached = await blobCache?.get(path).catch(() => undefined);
       return cached && (await sha256(cached)) === key ? cached : readObject(bucket, path);
     };
+    const loaded = { bytes: 0 };
     super({
-      get: (key) => (fetched.get(key) ?? read(key)).finally(() => fetched.delete(key)),
+      async get(key): Promise<Uint8Array | undefined> {
+        const bytes = await (fetched.get(key) ?? read(key)).finally(() => fetched.delete(key));
+        loaded.bytes += bytes?.length ?? 0;
+        return bytes;
+      },
       put: () => Promise.reject(new Error('A version is immutable')),
     });
+    this.#loaded = loaded;
     this.#fetched = fetched;
     this.#read = read;
+  }
+
+  /** What has been loaded since the last model, which for a rung is its certificate. */
+  get bytesSinceModel(): number {
+    return this.#loaded.bytes;
   }
 
   prefetch(keys: readonly string[]): void {
@@ -45,7 +57,9 @@ export class PrefetchingStore extends Store {
 
   override async load<T>(ref: Ref<T>): Promise<T> {
     const value = await super.load(ref);
-    if (isModel(value)) await this.onModel?.(value);
+    if (!isModel(value)) return value;
+    this.#loaded.bytes = 0;
+    await this.onModel?.(value);
     return value;
   }
 }

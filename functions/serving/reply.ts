@@ -1,8 +1,15 @@
 import type { Answer } from '../../core/classify/answer.ts';
+import { freeAnySize, isWhole } from '../../core/store/release.ts';
 import type { HttpContext } from '../http/route.ts';
 import type { Admission } from './admission.ts';
 import type { AnswerList } from './answer-list.ts';
 import { BYTE_WORK } from './arriving-body.ts';
+
+/** workerd's own stream has copied a piece by the time its write ends, so the piece can be freed. Others pass it on. */
+const { IdentityTransformStream: CopyingStream } = globalThis as {
+  IdentityTransformStream?: new () => TransformStream<Uint8Array, Uint8Array>;
+};
+const encoder = new TextEncoder();
 
 /** A successful reply, which is encoded as the client takes it. */
 export interface Reply {
@@ -20,34 +27,45 @@ export function respond(c: HttpContext, admission: Admission, { headers, body, b
     return c.newResponse(body as string | Uint8Array<ArrayBuffer>, 200, headers);
   }
   admission.shrinkTo(bytes);
-  const pieces = body[Symbol.iterator]();
-  const encoder = new TextEncoder();
-  const stream = new ReadableStream<Uint8Array>({
-    async pull(controller): Promise<void> {
-      const { done, value } = pieces.next();
-      if (done) {
-        admission.release();
-        return controller.close();
-      }
-      controller.enqueue(typeof value === 'string' ? encoder.encode(value) : value);
-      await admission.spend(BYTE_WORK * value.length).catch((error) => {
-        admission.release();
-        controller.error(error);
-      });
-    },
-    cancel: () => admission.release(),
-  });
-  return c.body(stream, 200, headers);
+  const { readable, writable } = new (CopyingStream ?? TransformStream<Uint8Array, Uint8Array>)();
+  c.env.defer(send(body, writable.getWriter(), admission));
+  return c.body(readable, 200, headers);
 }
 
-/** The items of a JSON list without its brackets, a few at a time. `valuesOf` gives those of each group of answers. */
-export function* jsonItems(
+export function encoded(piece: string | Uint8Array): Uint8Array {
+  return typeof piece === 'string' ? encoder.encode(piece) : piece;
+}
+
+async function send(
+  pieces: Iterable<string | Uint8Array>,
+  writer: WritableStreamDefaultWriter<Uint8Array>,
+  admission: Admission,
+): Promise<void> {
+  try {
+    for (const piece of pieces) {
+      await admission.spend(BYTE_WORK * piece.length);
+      const bytes = encoded(piece);
+      await writer.write(bytes);
+      if (CopyingStream && isWhole(bytes)) freeAnySize(bytes);
+    }
+    await writer.close();
+  } catch (error) {
+    await writer.abort(error);
+  } finally {
+    admission.release();
+  }
+}
+
+/**
+ * The items of a JSON list without its brackets; `valuesOf` gives those of a group of answers. A short list is
+ * one text. A long one is bytes, since text that waits for the client would outlive the collector's quick passes.
+ */
+export function jsonItems(
   answers: AnswerList,
   valuesOf: (group: Answer[]) => unknown[] = (group) => group,
-): Generator<string> {
-  let separator = '';
-  for (const group of answers.groups()) {
-    yield separator + JSON.stringify(valuesOf(group)).slice(1, -1);
-    separator = ',';
-  }
+): Iterable<string | Uint8Array> {
+  return answers.map((group, index) => {
+    const text = (index > 0 ? ',' : '') + JSON.stringify(valuesOf(group)).slice(1, -1);
+    return answers.isShort ? text : encoded(text);
+  });
 }
