@@ -96,8 +96,10 @@ function sideBySide(arrays: readonly InputArray[]): RowStream {
     return values;
   }
   async function* batches(): AsyncGenerator<Rows> {
-    for (let start = 0; start < count; start += batchRows(width)) {
-      const rows = Math.min(batchRows(width), count - start);
+    // A batch is held as bytes and as values, by each request that is under way.
+    const step = Math.ceil(batchRows(width) / 4);
+    for (let start = 0; start < count; start += step) {
+      const rows = Math.min(step, count - start);
       yield { count: rows, values: await readBatch(start, rows) };
     }
   }

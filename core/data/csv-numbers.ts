@@ -17,7 +17,9 @@ type DecimalMark = '.' | ',';
 export function looksNumeric(cell: string): boolean {
   if (cell.length > LONGEST_NUMBER) return false;
   return (
-    /^[-+\u2212($\u20ac£]{0,2}[.,]?\d[\d.,'\u2019]*(\s\d{3}[\d.,]*)*(e[-+\u2212]?\d+)?\s?[-%)\u20ac]?$/i.test(cell) ||
+    /^[-+\u2212($\u20ac£]{0,2}[.,]?\d[\d.,'\u2019]*(\s\d{3}[\d.,]*)*(e[-+\u2212]?\d+)?\s?[-%)\u20ac]?$/i.test(
+      cell,
+    ) ||
     MISSING.test(cell) ||
     TRUTHS.includes(cell.toLowerCase())
   );

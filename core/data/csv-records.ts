@@ -1,8 +1,8 @@
 /// <reference path="./papaparse.d.ts" />
 import Papa from 'papaparse/papaparse.min.js';
+import { ByteBuffer } from '../store/byte-buffer.ts';
 import type { ByteSource } from '../store/file.ts';
 import { freeAnySize } from '../store/release.ts';
-import { ByteBuffer } from './byte-buffer.ts';
 import { looksNumeric } from './csv-numbers.ts';
 import { invalidData } from './faults.ts';
 import { checkDataLimit } from './limits.ts';

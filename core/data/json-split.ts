@@ -1,6 +1,6 @@
 import type { SurequantError } from '../errors.ts';
 import { checkLimit } from '../limits.ts';
-import { ByteBuffer } from './byte-buffer.ts';
+import { ByteBuffer } from '../store/byte-buffer.ts';
 import { invalidData, rowName } from './faults.ts';
 import { checkDataLimit } from './limits.ts';
 

@@ -10,6 +10,8 @@ import type { Admission } from './admission.ts';
 
 /** An answer as an object, and each rung that it tells of. */
 const ANSWER_BYTES = 100;
+/** The decision is shared, but a page's reply spells it out for each answer, and should stay a small string. */
+const DECISION_BYTES = 400;
 const PAGE_BYTES = 32 << 10;
 
 /** Answers as JSON. Scores are shorter as floats, and every answer of a request has the same `decision`. */
@@ -20,8 +22,9 @@ interface Page {
 
 const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
 
-function bytesOf({ scores, attempts, file }: Answer): number {
-  return ANSWER_BYTES * (1 + (attempts?.length ?? 0)) + 8 * (scores?.length ?? 0) + (file?.length ?? 0);
+function bytesOf({ scores, attempts, file, decision }: Answer): number {
+  const own = ANSWER_BYTES * (1 + (attempts?.length ?? 0)) + 8 * (scores?.length ?? 0) + (file?.length ?? 0);
+  return own + (decision ? DECISION_BYTES : 0);
 }
 
 /** One request's answers, in order. They last as long as its admission. */

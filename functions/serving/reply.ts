@@ -1,14 +1,17 @@
 import type { Answer } from '../../core/classify/answer.ts';
+import { ByteBuffer } from '../../core/store/byte-buffer.ts';
 import { freeAnySize, isWhole } from '../../core/store/release.ts';
 import type { HttpContext } from '../http/route.ts';
 import type { Admission } from './admission.ts';
 import type { AnswerList } from './answer-list.ts';
 import { BYTE_WORK } from './arriving-body.ts';
 
-/** workerd's own stream has copied a piece by the time its write ends, so the piece can be freed. Others pass it on. */
+/** workerd's own stream has copied a piece by the time its write ends, so its room can be used again. Others pass it on. */
 const { IdentityTransformStream: CopyingStream } = globalThis as {
   IdentityTransformStream?: new () => TransformStream<Uint8Array, Uint8Array>;
 };
+/** Each write leaves objects that only a full collection frees. */
+const WRITE_BYTES = 192 << 10;
 const encoder = new TextEncoder();
 
 /** A successful reply, which is encoded as the client takes it. */
@@ -41,17 +44,25 @@ async function send(
   writer: WritableStreamDefaultWriter<Uint8Array>,
   admission: Admission,
 ): Promise<void> {
+  const waiting = new ByteBuffer();
+  const flush = async (): Promise<void> => {
+    await writer.write(CopyingStream ? waiting.bytes : waiting.bytes.slice());
+    await admission.spend(BYTE_WORK * waiting.length);
+    waiting.length = 0;
+  };
   try {
     for (const piece of pieces) {
-      await admission.spend(BYTE_WORK * piece.length);
       const bytes = encoded(piece);
-      await writer.write(bytes);
-      if (CopyingStream && isWhole(bytes)) freeAnySize(bytes);
+      waiting.append(bytes);
+      if (isWhole(bytes)) freeAnySize(bytes);
+      if (waiting.length >= WRITE_BYTES) await flush();
     }
+    if (waiting.length > 0) await flush();
     await writer.close();
   } catch (error) {
     await writer.abort(error);
   } finally {
+    waiting.close();
     admission.release();
   }
 }

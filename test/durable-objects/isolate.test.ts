@@ -41,6 +41,33 @@ test('caches are evicted, least recently used first, and only when that makes ro
   assert.deepEqual([evicted, leases.b.resume(), account.bytes], [['b'], false, 60 * MIB]);
 });
 
+test('bodies make do with a quarter of the account beside memory that the collector has yet to free', async () => {
+  const spent = { bytes: 50 * MIB };
+  const account = new MemoryAccount(128 * MIB, spent);
+  await account.reserve('request', 12 * MIB, 0);
+  await assert.rejects(account.reserve('request', 8 * MIB, 0), unavailable);
+  spent.bytes = 0;
+  await account.reserve('request', 8 * MIB, 0);
+});
+
+test('while bodies wait for each other, a new model takes the place of an idle one of its size', async (t) => {
+  t.mock.timers.enable({ apis: ['Date'], now: 1e6 });
+  const account = new MemoryAccount(128 * MIB);
+  const evicted = [];
+  const load = async (name, bytes) =>
+    (await account.reserve('model', bytes, 0)).park(() => evicted.push(name));
+  await load('small', MIB / 4);
+  for (const name of ['a', 'b']) await load(name, 6 * MIB);
+  const body = await account.reserve('request', 20 * MIB);
+  await assert.rejects(account.reserve('request', 20 * MIB, 0), unavailable);
+  body.release();
+  await load('c', 6 * MIB);
+  assert.deepEqual(evicted, ['a']);
+  t.mock.timers.tick(11_000);
+  await load('d', 6 * MIB);
+  assert.deepEqual(evicted, ['a']);
+});
+
 test('making way evicts idle caches if that frees enough, and holds nothing', async () => {
   const account = new MemoryAccount(128 * MIB);
   const cache = await account.reserve('model', 35 * MIB);

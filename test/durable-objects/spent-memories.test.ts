@@ -16,7 +16,7 @@ function used(pages: number) {
 
 test('a spent memory goes to one model of about its size, which answers as it would in a new one', async () => {
   const { version, store } = await runJob(tinyJob());
-  const memories = [used(1), used(64), used(16), used(16)];
+  const memories = [used(1), used(64), used(16), used(16), used(8)];
   const spent = new SpentMemories();
   spent.add(memories.map((memory) => new WeakRef(memory)));
 
@@ -28,8 +28,9 @@ test('a spent memory goes to one model of about its size, which answers as it wo
   await classifier.load();
   assert.deepEqual(
     [...taken, spent.take(16 * PAGE)].map((memory) => memories.indexOf(memory)),
-    [2, 3, -1],
+    [2, 3, 4],
   );
+  assert.equal(spent.bytes, 65 * PAGE);
   assert.equal(classifier.bytes, 32 * PAGE);
 
   const [rows, options] = [

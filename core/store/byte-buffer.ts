@@ -1,4 +1,4 @@
-import { free } from '../store/release.ts';
+import { free } from './release.ts';
 
 const FIRST_BYTES = 64;
 
