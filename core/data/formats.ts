@@ -1,4 +1,5 @@
 import { HEAD_BYTES, pictureFormatOf } from '../pictures/formats.ts';
+import { latin1 } from '../store/bytes.ts';
 import type { ByteSource } from '../store/file.ts';
 import { ofAnyLength } from './any-length.ts';
 import { npyRows } from './arrays.ts';
@@ -32,11 +33,11 @@ const BINARY_FORMATS: readonly (readonly [magic: string, format: Format | string
 /** Tells a data file's format from its content. */
 export async function formatOf(source: ByteSource): Promise<Format> {
   const head = await source.read(0, HEAD_BYTES);
-  if (pictureFormatOf(head)) return { name: 'picture' };
-  const start = String.fromCharCode(...head);
+  const start = latin1(head);
   const binary = BINARY_FORMATS.find(([magic]) => start.startsWith(magic))?.[1];
   if (typeof binary === 'string') throw invalidData(binary);
   if (binary) return binary;
+  if (pictureFormatOf(head)) return { name: 'picture' };
   for await (const text of textOf(source)) {
     const opening = text.trimStart()[0];
     if (opening === undefined) continue;

@@ -1,4 +1,5 @@
 import { halfFromBits } from '../grids/float.ts';
+import { latin1 } from '../store/bytes.ts';
 import type { ByteSource } from '../store/file.ts';
 import { type NumericArray, type Shape, sizeOf } from '../tensor/tensor.ts';
 import { invalidData, shown, shownShape } from './faults.ts';
@@ -19,8 +20,6 @@ export const PICKLE_REFUSAL =
   'The data is pickled, and pickles can run code, so they are not read; save a numeric array with numpy.save(file, x.astype("float32")).';
 
 const MAX_HEADER_BYTES = 1 << 16;
-const latin1 = (bytes: Uint8Array): string => Reflect.apply(String.fromCharCode, null, bytes);
-
 const DECODERS = new Map<string, (buffer: ArrayBuffer) => NumericArray>([
   ['b1', (buffer) => new Uint8Array(buffer).map((byte) => (byte ? 1 : 0))],
   ['u1', (buffer) => new Uint8Array(buffer)],

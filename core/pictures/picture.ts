@@ -1,6 +1,7 @@
 import type { PictureWorkspace } from '../../wasm/picture-workspace.ts';
 import { SurequantError } from '../errors.ts';
 import { checkLimit } from '../limits.ts';
+import { latin1 } from '../store/bytes.ts';
 
 export interface Size {
   readonly width: number;
@@ -72,5 +73,5 @@ export function viewOf(bytes: Uint8Array): DataView {
 
 /** Bytes as characters, for comparing with a signature. */
 export function tagAt(bytes: Uint8Array, start: number, length: number): string {
-  return String.fromCharCode(...bytes.subarray(start, start + length));
+  return latin1(bytes.subarray(start, start + length));
 }

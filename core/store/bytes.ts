@@ -19,3 +19,8 @@ export function sameBytes(a: ArrayBufferView, b: ArrayBufferView): boolean {
   for (let at = 0; at < left.length; at++) if (left[at] !== right[at]) return false;
   return true;
 }
+
+/** A character for each byte. It is for short runs, such as a file's first bytes. */
+export function latin1(bytes: Uint8Array): string {
+  return Reflect.apply(String.fromCharCode, null, bytes);
+}

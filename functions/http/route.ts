@@ -62,10 +62,16 @@ export function route<Query = undefined, Body = undefined, Reply = void>(
   spec: RouteSpec<Query, Body, Reply>,
   handler: (c: HttpContext, request: { query: Query; body: Body }) => Promise<NoInfer<Reply> | Response>,
 ): Route {
+  let emptyQuery: Query | undefined;
+  const queryOf = (c: HttpContext, schema: z.ZodType<Query>): Query => {
+    if (c.req.url.includes('?')) return parse(schema, c.req.query(), 'The query');
+    emptyQuery ??= Object.freeze(parse(schema, {}, 'The query'));
+    return emptyQuery;
+  };
   return {
     ...spec,
     async handle(c: HttpContext): Promise<Response> {
-      const query = spec.query && parse(spec.query, c.req.query(), 'The query');
+      const query = spec.query && queryOf(c, spec.query);
       const body =
         spec.body && parse(spec.body, parseJson(await readBody(c.req.raw, MAX_JSON_BYTES)), 'The body');
       const reply = await handler(c, { query: query as Query, body: body as Body });

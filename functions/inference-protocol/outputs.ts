@@ -4,7 +4,7 @@ import { classCountOf } from '../../core/graph/signature.ts';
 import { settingsOf } from '../../core/pipeline/format-1.ts';
 import { bytesOf, concatBytes } from '../../core/store/bytes.ts';
 import type { Admission } from '../serving/admission.ts';
-import type { Answered } from '../serving/answer.ts';
+import { type Answered, serverTiming } from '../serving/answer.ts';
 import { BYTE_WORK } from '../serving/arriving-body.ts';
 import { encoded, jsonItems, type Reply } from '../serving/reply.ts';
 import type { Served } from '../serving/versions.ts';
@@ -115,10 +115,12 @@ function binaryOf(datatype: string, elements: Element[]): Uint8Array {
 export async function encodeReply(
   head: Omit<InferenceResponse, 'outputs'>,
   outputs: readonly Output[],
-  { answers }: Answered,
+  answered: Answered,
   admission: Admission,
 ): Promise<Reply> {
-  const { bytes, isShort } = answers;
+  const { answers } = answered;
+  const timing = { 'Server-Timing': serverTiming(answered) };
+  const { bytes, short } = answers;
   let held = bytes;
   const hold = async (piece: Uint8Array): Promise<Uint8Array> => {
     held += piece.length;
@@ -152,10 +154,10 @@ export async function encodeReply(
     }
     yield ']}';
   }
-  const text = isShort ? [[...json()].join('')] : json();
+  const text = short ? [[...json()].join('')] : json();
   if (tensors.size === 0) {
     return {
-      headers: { 'Content-Type': 'application/json' },
+      headers: { 'Content-Type': 'application/json', ...timing },
       bytes,
       body: Array.isArray(text) ? text[0] : text,
     };
@@ -164,8 +166,12 @@ export async function encodeReply(
   for (const piece of text) start.push(await hold(encoded(piece)));
   const body = [start, ...tensors.values()].flat();
   return {
-    headers: { 'Content-Type': 'application/octet-stream', [JSON_LENGTH_HEADER]: String(lengthOf(start)) },
+    headers: {
+      'Content-Type': 'application/octet-stream',
+      [JSON_LENGTH_HEADER]: String(lengthOf(start)),
+      ...timing,
+    },
     bytes: held,
-    body: isShort ? concatBytes(body) : body,
+    body: short ? concatBytes(body) : body,
   };
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { SurequantError } from '../../core/errors.ts';
 import { ABOUT } from '../about.ts';
 import { type HttpContext, type Route, route } from '../http/route.ts';
-import { answerRows, serverTiming } from '../serving/answer.ts';
+import { answerRows } from '../serving/answer.ts';
 import { withIntake } from '../serving/intake.ts';
 import { withPathVersion } from '../serving/versions.ts';
 import { inputMetadata, rowsOfTensors } from './inputs.ts';
@@ -34,7 +34,6 @@ function infer(c: HttpContext): Promise<Response> {
           const outputs = wantedOutputs(request, served);
           const rows = await rowsOfTensors(message, source, served);
           const answered = await answerRows({ env: c.env, served, admission, options }, rows);
-          c.header('Server-Timing', serverTiming(answered));
           const head = {
             model_name: served.name,
             model_version: String(served.number),

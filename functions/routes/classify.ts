@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isFields } from '../../core/data/json-values.ts';
 import { modelName } from '../http/parameters.ts';
 import { parse, route } from '../http/route.ts';
 import { serverTiming } from '../serving/answer.ts';
@@ -78,16 +79,25 @@ const answerSchema = z
   })
   .meta({ id: 'Answer' });
 
-function replyOf({ version, answers, notes }: AnsweredBody): Reply {
+/** Most bodies hold rows alone, which leaves the schema nothing to check. */
+function validBody(json: unknown): z.infer<typeof bodySchema> {
+  const isBare = isFields(json) && Array.isArray(json.inputs) && Object.keys(json).length === 1;
+  return isBare ? (json as { inputs: unknown[] }) : parse(bodySchema, json, 'The body');
+}
+
+function replyOf(answered: AnsweredBody): Reply {
+  const { version, answers, notes } = answered;
   const { bytes } = answers;
-  const headers = { 'Content-Type': 'application/json' };
+  const headers = { 'Content-Type': 'application/json', 'Server-Timing': serverTiming(answered) };
   const noted = notes?.length ? notes : undefined;
+  const results = answers.short;
+  if (results) return { headers, bytes, body: JSON.stringify({ version, results, notes: noted }) };
   function* pieces(): Generator<string | Uint8Array> {
     yield `{"version":${version},"results":[`;
     yield* jsonItems(answers);
     yield noted ? `],"notes":${JSON.stringify(noted)}}` : ']}';
   }
-  return { headers, bytes, body: answers.isShort ? [...pieces()].join('') : pieces() };
+  return { headers, bytes, body: pieces() };
 }
 
 export const classifyRoutes = [
@@ -119,13 +129,7 @@ export const classifyRoutes = [
       return withIntake(
         c,
         (head, length) => readingOfBody(head, length, contentType),
-        async (intake) => {
-          const answered = await answerBody(c.env, name, intake, query, (json) =>
-            parse(bodySchema, json, 'The body'),
-          );
-          c.header('Server-Timing', serverTiming(answered));
-          return replyOf(answered);
-        },
+        async (intake) => replyOf(await answerBody(c.env, name, intake, query, validBody)),
       );
     },
   ),

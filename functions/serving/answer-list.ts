@@ -43,9 +43,9 @@ export class AnswerList {
     this.#admission = admission;
   }
 
-  /** Whether they are few enough to be encoded at once. */
-  get isShort(): boolean {
-    return this.#pages.length === 0;
+  /** All of them, if they are few enough to be encoded at once. */
+  get short(): readonly Answer[] | undefined {
+    return this.#pages.length === 0 ? this.#newest : undefined;
   }
 
   add(answers: readonly Answer[]): void {

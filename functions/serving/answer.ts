@@ -92,6 +92,7 @@ export async function answerRows(
       const start = performance.now();
       const found = await classifyServed(env, served, rows, options);
       milliseconds += performance.now() - start;
+      served.followGrowth();
       answers.add(found);
       options = { ...options, stream: found.at(-1)?.stream, firstRow: answers.count };
     }

@@ -1,6 +1,8 @@
 import type { ClassifyOptions } from '../../core/classify/answer.ts';
+import { FlatRowReader } from '../../core/data/flat-rows.ts';
 import { parsedRows } from '../../core/data/json.ts';
 import type { Cut } from '../../core/data/json-split.ts';
+import type { RowLayout } from '../../core/data/rows.ts';
 import { parseJson } from '../http/body.ts';
 import type { Bindings } from '../http/route.ts';
 import type { Admission } from './admission.ts';
@@ -20,6 +22,10 @@ export interface AnsweredBody extends Answered {
 }
 
 const INPUTS: Cut = (depth, field) => depth === 1 && field === 'inputs';
+/** A longer list is converted a batch at a time. */
+const MOST_FLAT_ROWS = 8;
+
+const flatReaders = new WeakMap<RowLayout, FlatRowReader>();
 
 /** Goes by content, since curl labels any body a form. Only JSON Lines, which starts alike, needs its type. */
 export function readingOfBody(head: Uint8Array, length: number | undefined, contentType = ''): Reading {
@@ -45,8 +51,13 @@ export function ask(
 
 /** Answers rows that are parsed already. */
 export async function answerList(question: Question, rows: unknown[]): Promise<Answered> {
+  const { layout } = question.served.classifier;
+  const reader = flatReaders.get(layout) ?? new FlatRowReader(layout);
+  flatReaders.set(layout, reader);
+  const flat = rows.length <= MOST_FLAT_ROWS ? reader.read(rows) : undefined;
+  if (flat) return answerRows(question, { count: flat.count, batches: [flat] });
   const groups = rows.length > 0 ? [rows] : [];
-  const stream = await parsedRows(groups.values(), question.served.classifier.layout);
+  const stream = await parsedRows(groups.values(), layout);
   return answerRows(question, { ...stream, count: rows.length });
 }
 

@@ -1,12 +1,13 @@
 import { readRows } from '../../core/data/read.ts';
 import type { Rows } from '../../core/data/rows.ts';
+import { latin1 } from '../../core/store/bytes.ts';
 import { SLICE_WORK } from '../../durable-objects/isolate/work.ts';
 import { type Answered, answerRows, MAX_ROWS, type Question, rowsInTime } from './answer.ts';
 import type { Intake, Reading } from './intake.ts';
 
 /** Arrays in row order and text can be answered as they arrive. Archives and pictures cannot. */
 export function readingOfFile(head: Uint8Array, length: number | undefined): Reading {
-  const start = String.fromCharCode(...head.subarray(0, 256));
+  const start = latin1(head.subarray(0, 256));
   if (start.startsWith('\x93NUMPY')) {
     return length !== undefined && /'fortran_order': *False/.test(start) ? 'stream' : 'whole';
   }

@@ -103,6 +103,13 @@ export class LoadedVersion {
     return loaded;
   }
 
+  /** A model of any length compiles a program for each length that it meets. Throws `unavailable` if that leaves no room. */
+  followGrowth(): void {
+    if (!this.version.signature.lengths) return;
+    const bytes = OPENED_BYTES + this.classifier.bytes;
+    if (bytes > this.lease.bytes) this.lease.resize(bytes);
+  }
+
   /** Hands its memories on. Call it only once nothing can reach its classifier. */
   retire(): void {
     spentMemories.add(this.#memories.splice(0));

@@ -27,12 +27,12 @@ export interface Reply {
 export function respond(c: HttpContext, admission: Admission, { headers, body, bytes }: Reply): Response {
   if (typeof body === 'string' || body instanceof Uint8Array) {
     admission.release();
-    return c.newResponse(body as string | Uint8Array<ArrayBuffer>, 200, headers);
+    return new Response(body as string | Uint8Array<ArrayBuffer>, { headers });
   }
   admission.shrinkTo(bytes);
   const { readable, writable } = new (CopyingStream ?? TransformStream<Uint8Array, Uint8Array>)();
   c.env.defer(send(body, writable.getWriter(), admission));
-  return c.body(readable, 200, headers);
+  return new Response(readable, { headers });
 }
 
 export function encoded(piece: string | Uint8Array): Uint8Array {
@@ -77,6 +77,6 @@ export function jsonItems(
 ): Iterable<string | Uint8Array> {
   return answers.map((group, index) => {
     const text = (index > 0 ? ',' : '') + JSON.stringify(valuesOf(group)).slice(1, -1);
-    return answers.isShort ? text : encoded(text);
+    return answers.short ? text : encoded(text);
   });
 }

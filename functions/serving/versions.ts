@@ -8,7 +8,8 @@ import { LoadedVersion, reachOf, type VersionAddress } from './loaded-version.ts
 
 const LOAD_DEADLINE_MS = 60_000;
 
-export interface Served extends Pick<LoadedVersion, 'version' | 'store' | 'classifier' | 'lease'> {
+export interface Served
+  extends Pick<LoadedVersion, 'version' | 'store' | 'classifier' | 'lease' | 'followGrowth'> {
   readonly name: string;
   readonly number: number;
   readonly pointer: Pointer;
@@ -56,6 +57,10 @@ function entryAt(env: Bindings, key: string, address: VersionAddress, { options 
   return entry;
 }
 
+function isReady({ loaded }: Entry, options: ClassifyOptions | undefined): boolean {
+  return loaded !== undefined && (!options || loaded.isLoaded(options));
+}
+
 async function load(entry: Entry, options: ClassifyOptions | undefined): Promise<LoadedVersion> {
   entry.loaded = await entry.opening;
   if (options) await entry.loaded.load(options);
@@ -76,7 +81,7 @@ async function borrow<T>(
   };
   entry.users++;
   try {
-    if (entry.loaded && (!options || entry.loaded.isLoaded(options))) return await use(entry.loaded);
+    if (entry.loaded && isReady(entry, options)) return await use(entry.loaded);
     const loaded = await withDeadline('Loading the version', LOAD_DEADLINE_MS, load(entry, options)).catch(
       (error) => {
         // What is in memory stays, unless its load may have died with the request that began it.
@@ -112,11 +117,22 @@ export async function withVersion<T>(
   const { space } = pointer;
   const key = `${space}/${ref.$blob}`;
   const entry = entryAt(env, key, { space, ref, blobs: pointer.blobs?.get(ref.$blob) }, wanted);
-  const result = borrow(key, entry, options, ({ version, store, classifier, lease }) =>
-    use({ version, store, classifier, lease, name, number, pointer }),
-  );
+  const isWarm = isReady(entry, options);
+  const result = borrow(key, entry, options, (loaded) => {
+    const { version, store, classifier, lease } = loaded;
+    return use({
+      version,
+      store,
+      classifier,
+      lease,
+      name,
+      number,
+      pointer,
+      followGrowth: () => loaded.followGrowth(),
+    });
+  });
   // Other requests may come to wait on a load that this one began, so it must outlive a client that hangs up.
-  env.defer(result);
+  if (!isWarm) env.defer(result);
   return result;
 }
 

@@ -47,12 +47,15 @@ for (const [runtime, start] of Object.entries({ workerd: startStrictWorker, deno
     });
     after(() => server.stop());
 
-    /** The result of `work`, and the most that the isolate grew by meanwhile, without its garbage. */
-    /** Work goes on between a collection and its sample, and that garbage only adds. So the least of a few runs counts. */
-    async function growthOf(work, runs = 3) {
-      const { result, idle, peak } = await peakMemory(server, work, { collect: true, everyMs: 150 });
-      const others = runs > 1 ? (await growthOf(work, runs - 1)).megabytes : Infinity;
-      return { result, megabytes: Math.min((peak - idle) / MIB, others) };
+    /**
+     * Gives the result of `work`, during which the isolate must grow by less than `megabytes`, without its garbage.
+     * Work goes on between a collection and its sample, and that garbage only adds, so it has a few tries.
+     */
+    async function within(megabytes: number, work, tries = 3) {
+      const { result, idle, peak } = await peakMemory(server, work, { collect: true, everyMs: 50 });
+      if (peak - idle < megabytes * MIB) return result;
+      assert.ok(tries > 1, `${(peak - idle) / MIB} MB`);
+      return within(megabytes, work, tries - 1);
     }
 
     test('millions of wrong values are refused at the first, however they are wrapped', async () => {
@@ -78,19 +81,17 @@ for (const [runtime, start] of Object.entries({ workerd: startStrictWorker, deno
     });
 
     test('a small body that unpacks to half a gigabyte is unpacked only as far as the limit', async () => {
-      const { megabytes } = await growthOf(() =>
-        assertRefused(server.send('POST', WIDE, bomb, GZIP), 413, 'too_large'),
-      );
-      assert.ok(megabytes < 24, `${megabytes} MB`);
+      await within(20, () => assertRefused(server.send('POST', WIDE, bomb, GZIP), 413, 'too_large'));
+      const padded = gzipSync(`{"inputs":[[1,${' '.repeat(17 * MIB)}`);
+      await within(4, () => assertRefused(server.send('POST', WIDE, padded, GZIP), 413, 'too_large'));
     });
 
-    test('the largest JSON body is answered in less than its size, with the options that follow its rows', async () => {
+    test('the largest JSON body is answered in a few megabytes, with the options that follow its rows', async () => {
       const body = `{"inputs":${listText(21)},"precision":"float32"}`;
       assert.ok(body.length > 15 * MIB);
-      const { result, megabytes } = await growthOf(() => server.classify('wide', body));
+      const result = await within(7, () => server.classify('wide', body));
       assert.deepEqual(classesIn(result), repeated(expected, 21));
       assert.ok(result.results.every(({ guarantee }) => guarantee === 'float'));
-      assert.ok(megabytes < 14, `${megabytes} MB`);
     });
 
     test('long bodies of every kind give the answers of a short one', async () => {
@@ -142,13 +143,21 @@ for (const [runtime, start] of Object.entries({ workerd: startStrictWorker, deno
       );
     });
 
+    test('a client that stops reading a long reply is no bug, and the next gets all of its own', async () => {
+      const path = `${WIDE}?scores=true&explain=true`;
+      for (let client = 0; client < 3; client++)
+        await (await server.send('POST', path, arrayOf(60))).body.cancel();
+      const short = await server.call('POST', path, arrayOf(1));
+      assert.deepEqual((await server.call('POST', path, arrayOf(60))).results, repeated(short.results, 60));
+      assert.ok(!server.logs.some((line) => /"bug"|Uncaught/.test(line)), server.logs.join('\n'));
+    });
+
     test('eight of the largest arrays at once are all answered', async () => {
       const body = arrayOf(100);
-      const { result, megabytes } = await growthOf(() =>
+      const result = await within(20, () =>
         Promise.all(Array.from({ length: 8 }, () => server.classify('wide', body))),
       );
       for (const reply of result) assert.deepEqual(classesIn(reply), repeated(expected, 100));
-      assert.ok(megabytes < 40, `${megabytes} MB`);
     });
 
     test('work past the CPU limit is refused with the rows that fit, and those let other requests in', async () => {
