@@ -14,6 +14,8 @@ import type { RowLayout, RowStream, Rows } from './rows.ts';
 
 /** Enough to get past any title, and to see how numbers are written. */
 const HEAD = { records: 64, cells: 1 << 12 };
+/** A wide table's head has this many records all the same, unless they are very wide. */
+const WIDE_HEAD = { records: 8, cells: 1 << 18 };
 
 export async function csvRows(source: ByteSource, layout: RowLayout): Promise<RowStream> {
   const categories = new CategoryReader(layout.table?.columns ?? []);
@@ -121,7 +123,8 @@ export async function* csvLabels(
 async function headOf(groups: AsyncIterator<CsvRecord[]>): Promise<CsvRecord[]> {
   let head: CsvRecord[] = [];
   let cells = 0;
-  while (head.length < HEAD.records && (cells < HEAD.cells || head.length < 4)) {
+  const isShortOf = (wanted: typeof HEAD): boolean => head.length < wanted.records && cells < wanted.cells;
+  while (isShortOf(HEAD) || isShortOf(WIDE_HEAD) || head.length < 4) {
     const next = await groups.next();
     if (next.done) break;
     head = head.concat(next.value);

@@ -71,13 +71,15 @@ export function openVersion(
   }: Member & Pick<Rung, 'hurdles'>): OpenMember => ({
     ...facts,
     neededMargins: hurdles,
-    load: async () =>
-      new Scorer(
-        await store.load(model),
-        ranking,
-        certificate && !review?.withdrawn ? await store.load(certificate) : undefined,
-        newArena?.(),
-      ),
+    async load(): Promise<Scorer> {
+      const rung = await store.load(model);
+      const { store: own, freeLoaded } = store.scoped();
+      const loaded = certificate && !review?.withdrawn ? await own.load(certificate) : undefined;
+      const scorer = new Scorer(rung, ranking, loaded, newArena?.());
+      // Only the check of a per-input certificate copies all that it needs.
+      if (!loaded?.global && !loaded?.statistical) freeLoaded();
+      return scorer;
+    },
   });
   const rungs = version.rungs.map(openRung);
   const withFloat = [...rungs, float];

@@ -5,7 +5,11 @@ const FIRST_BYTES = 64;
 /** Bytes that are added at the end and taken from the start, in one buffer that is used again. */
 export class ByteBuffer {
   length = 0;
-  #room = new Uint8Array(FIRST_BYTES);
+  #room: Uint8Array;
+
+  constructor(firstBytes = FIRST_BYTES) {
+    this.#room = new Uint8Array(firstBytes);
+  }
 
   /** Valid until the next change. */
   get bytes(): Uint8Array {

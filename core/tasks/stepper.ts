@@ -12,12 +12,24 @@ export interface StepStorage {
   readonly checkpoint?: string;
 }
 
+interface Cache {
+  readonly owner: string;
+  readonly values: Map<string, unknown>;
+  /** Each frees what one of the task's earlier steps loaded, which the values may hold. */
+  readonly loads: (() => void)[];
+  hasMemory: boolean;
+}
+
+function emptyCache(owner: string): Cache {
+  return { owner, values: new Map(), loads: [], hasMemory: false };
+}
+
 /** Runs single steps. It keeps the cache of the latest task only, which bounds its memory. */
 export class Stepper {
   readonly #tasks = new Map<string, AnyTask>();
   readonly #budget: number;
   readonly #blankMemory: () => WebAssembly.Memory;
-  #cache = { owner: '', values: new Map<string, unknown>(), hasMemory: false };
+  #cache = emptyCache('');
   /** Nothing frees a WASM memory but the collector, which comes late. Until it does, each task takes over the last one's. */
   #latestMemory?: WeakRef<WebAssembly.Memory>;
   #stepsUnderWay = 0;
@@ -49,10 +61,11 @@ export class Stepper {
   /** Drops the cache, and gives the memory that it was in, unless a step is still using that. */
   retire(): WeakRef<WebAssembly.Memory>[] {
     const memory = this.#latestMemory;
-    if (!memory || this.#stepsUnderWay > 0) return [];
-    this.#cache = { owner: '', values: new Map(), hasMemory: false };
+    if (this.#stepsUnderWay > 0) return [];
+    for (const freeLoaded of this.#cache.loads) freeLoaded();
+    this.#cache = emptyCache('');
     this.#latestMemory = undefined;
-    return [memory];
+    return memory ? [memory] : [];
   }
 
   #newMemory(): WebAssembly.Memory {
@@ -72,8 +85,8 @@ export class Stepper {
   ): Promise<StepOutcome> {
     const { store, freeLoaded } = storage.store.scoped();
     const owner = JSON.stringify([kind, params]);
-    if (this.#cache.owner !== owner) this.#cache = { owner, values: new Map(), hasMemory: false };
-    const { values } = this.#cache;
+    if (this.#cache.owner !== owner) this.#cache = emptyCache(owner);
+    const { values, loads } = this.#cache;
     const context: TaskContext = {
       store,
       budget: this.#budget,
@@ -89,6 +102,7 @@ export class Stepper {
     const state = checkpoint === undefined ? undefined : await checkpoints.load({ $blob: checkpoint });
     const step = await task.step(params as never, context, state);
     if ('checkpoint' in step) {
+      loads.push(freeLoaded);
       return { checkpoint: (await checkpoints.save(step.checkpoint)).$blob, progress: step.progress };
     }
     values.clear();

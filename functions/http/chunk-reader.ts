@@ -1,9 +1,9 @@
 import { free } from '../../core/store/release.ts';
 
-export const CHUNK_BYTES = 64 << 10;
-const LARGEST_CHUNK_BYTES = 256 << 10;
-/** A request that waits for memory has read less than this, and so holds a small buffer. */
-const LONG_STREAM_BYTES = 512 << 10;
+/** A request that waits for memory has read only its start, and so holds small chunks. */
+export function chunkBytesAfter(bytes: number): number {
+  return bytes < 128 << 10 ? 16 << 10 : 256 << 10;
+}
 
 export interface ChunkReader {
   /** The next bytes, which are the caller's own, or nothing at the end. */
@@ -14,14 +14,12 @@ export interface ChunkReader {
 
 function ownBufferReader(stream: ReadableStream<Uint8Array>): ChunkReader {
   const reader = stream.getReader({ mode: 'byob' });
-  let buffer = new ArrayBuffer(CHUNK_BYTES);
+  let buffer = new ArrayBuffer(0);
   let received = 0;
   return {
     async read(): Promise<Uint8Array | undefined> {
-      if (received > LONG_STREAM_BYTES && buffer.byteLength < LARGEST_CHUNK_BYTES) {
-        free({ buffer });
-        buffer = new ArrayBuffer(LARGEST_CHUNK_BYTES);
-      }
+      const size = chunkBytesAfter(received);
+      if (buffer.byteLength < size) buffer = new ArrayBuffer(size);
       const { done, value } = await reader.read(new Uint8Array(buffer));
       if (value) buffer = value.buffer as ArrayBuffer;
       if (done) return undefined;

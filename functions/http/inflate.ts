@@ -1,6 +1,6 @@
 import { Inflater } from '../../core/store/inflater.ts';
 import { freeAnySize, isWhole, shortened } from '../../core/store/release.ts';
-import { CHUNK_BYTES } from './chunk-reader.ts';
+import { chunkBytesAfter } from './chunk-reader.ts';
 
 const damaged = (): Error =>
   new Error('The compressed data is damaged or cut short, or bytes follow its end');
@@ -11,12 +11,13 @@ export async function* inflate(
   chunks: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array, void> {
   const inflater = new Inflater(encoding, damaged);
-  let [output, filled] = [new Uint8Array(CHUNK_BYTES), 0];
+  let [output, filled, given] = [new Uint8Array(chunkBytesAfter(0)), 0, 0];
   for await (const chunk of chunks) {
     inflater.feed(chunk);
-    for (filled = inflater.fill(output, filled); filled === CHUNK_BYTES; filled = inflater.fill(output)) {
+    for (filled = inflater.fill(output, filled); filled === output.length; filled = inflater.fill(output)) {
+      given += filled;
       yield output;
-      output = new Uint8Array(CHUNK_BYTES);
+      output = new Uint8Array(chunkBytesAfter(given));
     }
     if (inflater.unread > 0) throw damaged();
     if (isWhole(chunk)) freeAnySize(chunk);

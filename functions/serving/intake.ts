@@ -1,5 +1,6 @@
 import { concatBytes } from '../../core/store/bytes.ts';
 import { type ByteSource, sourceOf } from '../../core/store/file.ts';
+import { freeAnySize, isWhole } from '../../core/store/release.ts';
 import { chunksOf, declaredLength, readBody } from '../http/body.ts';
 import type { HttpContext } from '../http/route.ts';
 import { Admission } from './admission.ts';
@@ -34,7 +35,9 @@ async function headOf(chunks: AsyncIterator<Uint8Array, void>): Promise<Uint8Arr
     if (done) break;
     parts.push(value);
   }
-  return concatBytes(parts);
+  const head = concatBytes(parts);
+  for (const part of parts) if (isWhole(part)) freeAnySize(part);
+  return head;
 }
 
 async function* startingWith(

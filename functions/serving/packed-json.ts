@@ -23,6 +23,8 @@ import { packNibbles, unpackNibbles } from './packed-text.ts';
 const PIECE_BYTES = 64 << 10;
 /** What parsing a long row holds for each of its characters. */
 const LONG_ROW_FACTOR = 4;
+/** Each innermost list of a row, such as a pixel's colours. */
+const LIST_BYTES = 64;
 
 /** A group as `length` squeezed numbers, or else as its text. Packed bytes are fewer than the text's `length`. */
 type PackedGroup = { readonly bytes: Uint8Array; readonly length: number } & (
@@ -50,6 +52,11 @@ function unpacked(group: PackedGroup): NumberItems | unknown[] {
   return items;
 }
 
+function unpackedBytes(group: PackedGroup): number {
+  if (!('shape' in group)) return LONG_ROW_FACTOR * group.length;
+  return group.length * (Float32Array.BYTES_PER_ELEMENT + LIST_BYTES / (group.shape.at(-1) ?? Infinity));
+}
+
 /** The items of one long list of a body. */
 export class PackedList {
   count = 0;
@@ -73,11 +80,11 @@ export class PackedList {
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
       const { bytes, length } = group;
       if (!('shape' in group)) await this.#admission.spend(BYTE_WORK * length);
-      this.#admission.hold(LONG_ROW_FACTOR * length - bytes.length);
+      this.#admission.hold(unpackedBytes(group) - bytes.length);
       const items = unpacked(group);
       freeAnySize(bytes);
       yield items;
-      this.#admission.hold(-LONG_ROW_FACTOR * length);
+      this.#admission.hold(-unpackedBytes(group));
     }
   }
 

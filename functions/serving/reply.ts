@@ -44,7 +44,7 @@ async function send(
   writer: WritableStreamDefaultWriter<Uint8Array>,
   admission: Admission,
 ): Promise<void> {
-  const waiting = new ByteBuffer();
+  const waiting = new ByteBuffer(1.5 * WRITE_BYTES);
   const flush = async (): Promise<void> => {
     await writer.write(CopyingStream ? waiting.bytes : waiting.bytes.slice());
     await admission.spend(BYTE_WORK * waiting.length);

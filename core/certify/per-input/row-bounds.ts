@@ -45,6 +45,8 @@ export class RowBounds {
   /** A bound from the measured lengths alone. */
   evaluate(form: LinearBound): number {
     const measures = this.#measures;
+    // A view of a certificate that has been freed would be empty, and bound everything by zero.
+    if (form.length === 0) throw new Error('A bound was not copied from its certificate');
     let sum = 0;
     for (let i = 0; i < form.length; i++) sum += form[i] * measures[i];
     this.work += COST.term * form.length;
