@@ -6,9 +6,10 @@ import { ASSETS_FOLDER, CONFIG_FILE } from '../functions/local/launch.ts';
 import { temporaryFolder } from '../test/support/server.ts';
 import { startWorker } from '../test/support/worker.ts';
 import { childCpuMs } from './process-cpu.ts';
+import { quantile } from './timing.ts';
 
 const LIMIT_MS = 150;
-const ROUNDS = 7;
+const ROUNDS = 31;
 
 const bundle = process.argv[2] ?? (await currentBundle());
 const empty = temporaryFolder();
@@ -39,9 +40,11 @@ for (let round = 0; round < ROUNDS; round++) {
   ours.push(await start(bundle));
   bare.push(await start(empty));
 }
-const least = (runs: number[][], at: number) => Math.min(...runs.map((run) => run[at]));
-const [startup, answered] = [0, 1].map((at) => least(ours, at) - least(bare, at));
+// A shared machine's speed drifts by more than the figure itself, so each run is set against the one beside it.
+const differences = (at: number) => ours.map((run, round) => run[at] - bare[round][at]);
+const [startup, answered] = [0, 1].map((at) => quantile(differences(at), 0.5));
+const [low, high] = [0.25, 0.75].map((share) => quantile(differences(0), share).toFixed(0));
 console.log(
-  `Start-up: ${startup.toFixed(0)} ms of CPU; with the first request, ${answered.toFixed(0)} ms (least of ${ROUNDS})`,
+  `Start-up: ${startup.toFixed(0)} ms of CPU (quartiles ${low} and ${high}); with the first request, ${answered.toFixed(0)} ms (medians of ${ROUNDS})`,
 );
 if (startup >= LIMIT_MS) process.exitCode = 1;

@@ -1,2 +1,2 @@
-// Stands in for zod's table of languages in the Worker: see `alias` in wrangler.toml. Zod imports English apart.
+// Stands in for zod's table of languages in the Worker: see scripts/build-worker.mjs. Zod imports English apart.
 export {};

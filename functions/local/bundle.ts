@@ -20,6 +20,7 @@ import { ASSETS_FOLDER, CONFIG_FILE, OFFLINE } from './launch.ts';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const BUNDLES = join(ROOT, '.wrangler', 'bundles');
 const SOURCE_FOLDERS = ['core', 'durable-objects', 'functions', 'wasm', 'web'];
+const SETTINGS = ['wrangler.toml', 'package-lock.json', 'scripts/build-worker.mjs'];
 const STALE_MS = 3_600_000;
 
 /** Bundles the Worker exactly as a deployment would, with its configuration beside it. Needs a checkout. */
@@ -43,7 +44,7 @@ function sourceHash(): string {
       .map((entry) => join(entry.parentPath, entry.name)),
   );
   const hash = createHash('sha256');
-  for (const file of [...files.sort(), join(ROOT, 'wrangler.toml'), join(ROOT, 'package-lock.json')]) {
+  for (const file of [...files.sort(), ...SETTINGS.map((name) => join(ROOT, name))]) {
     hash.update(file).update(readFileSync(file));
   }
   return hash.digest('hex').slice(0, 16);

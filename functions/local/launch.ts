@@ -15,7 +15,8 @@ export const OFFLINE = {
 };
 
 const MAIN_MODULE = 'worker.js';
-const MODULE_TYPES = new Map<string, 'CompiledWasm' | 'Text' | 'Data'>([
+const MODULE_TYPES = new Map<string, 'ESModule' | 'CompiledWasm' | 'Text' | 'Data'>([
+  ['.js', 'ESModule'],
   ['.wasm', 'CompiledWasm'],
   ['.html', 'Text'],
   ['.txt', 'Text'],
@@ -56,7 +57,7 @@ export function workerOptions({
 }: Pick<WorkerOptions, 'bundle' | 'wrapper' | 'variables'>): V4WorkerOptions {
   const config: Config = JSON.parse(readFileSync(join(bundle, CONFIG_FILE), 'utf8'));
   const modules = readdirSync(bundle).flatMap((file) => {
-    const type = MODULE_TYPES.get(extname(file));
+    const type = file === MAIN_MODULE ? undefined : MODULE_TYPES.get(extname(file));
     return type ? [{ type, path: join(bundle, file) }] : [];
   });
   return {
