@@ -21,7 +21,8 @@ const LEAST_REQUEST_BYTES = 20 * MIB;
 const SILENCE_MS = 90_000;
 /** Once a body has had to wait for others, more are likely to follow for this long. */
 const CROWD_MS = 10_000;
-const CROWD_GARBAGE_BYTES = 24 * MIB;
+/** Such a crowd leaves much garbage, so models and jobs then have this much of the account, or one of them alone. */
+const CROWD_SHARE = 0.3;
 const POLL_MS = 10;
 /** A waiter holds a connection and the start of its body. */
 const MAX_WAITING = 128;
@@ -145,42 +146,44 @@ export class MemoryAccount {
       else if (entry.seenAt - other.seenAt > SILENCE_MS) this.#entries.delete(other);
       else inUse[other.holder] += other.bytes;
     }
-    const isCrowded = entry.seenAt < this.#crowdedUntil;
+    const isCrowded = entry.seenAt < this.#crowdedUntil && !mayOverdraw;
     const overdraft = mayOverdraw ? OVERDRAFT_BYTES : 0;
-    const capacity = this.#capacity - (isCrowded && !mayOverdraw ? CROWD_GARBAGE_BYTES : 0);
-    const room = capacity + overdraft - inUse.request - inUse.model - inUse.job - bytes;
+    const loaded = inUse.model + inUse.job;
+    const room = this.#capacity + overdraft - inUse.request - loaded - bytes;
     if (holder === 'request' && inUse.request > OVERDRAFT_BYTES) {
-      const share = this.#bodiesShare(mayOverdraw ? 0 : inUse.model + inUse.job + parked + this.#spent.bytes);
-      if (inUse.request + bytes > share + overdraft) {
+      const taken = isCrowded ? this.#capacity : mayOverdraw ? 0 : loaded + parked + this.#spent.bytes;
+      if (inUse.request + bytes > this.#bodiesShare(taken) + overdraft) {
         this.#crowdedUntil = entry.seenAt + CROWD_MS;
         return false;
       }
     }
-    const alone = inUse.model + inUse.job + (holder === 'model' ? 0 : inUse.request) <= OVERDRAFT_BYTES;
-    if (room < 0 && !alone) return false;
+    const isRationed = isCrowded && holder !== 'request' && bytes > OVERDRAFT_BYTES;
+    const ration = isRationed ? CROWD_SHARE * this.#capacity - loaded - bytes : Infinity;
+    const alone = loaded + (holder === 'model' ? 0 : inUse.request) <= OVERDRAFT_BYTES;
+    if ((room < 0 && !alone) || (ration < 0 && loaded > OVERDRAFT_BYTES)) return false;
 
-    this.#evict(entry, parked - room);
-    // A crowd of bodies leaves garbage, so the cache does not grow then: a newcomer takes idle ones' memory over.
-    if (holder !== 'request' && isCrowded)
-      this.#evict(entry, bytes - entry.bytes - this.#spent.bytes, LEAST_SHARE * bytes);
+    parked -= this.#evict(entry, parked - room);
+    // Only a memory that the newcomer can take over is worth evicting for the ration.
+    this.#evict(entry, parked - ration, LEAST_SHARE * bytes);
     return true;
   }
 
   /** Evicts caches of at least `least` bytes, the longest unused first, until `bytes` are freed. */
-  #evict(asker: Entry, bytes: number, least = 0): void {
+  #evict(asker: Entry, bytes: number, least = 0): number {
     let freed = 0;
     for (const other of this.#entries) {
-      if (freed >= bytes) return;
+      if (freed >= bytes) break;
       if (!other.evict || other === asker || other.bytes < least) continue;
       freed += other.bytes;
       this.#entries.delete(other);
       other.evict();
     }
+    return freed;
   }
 
   /**
    * Bodies leave half of the account to the models that they wait for. Evicting a model frees nothing for them
-   * until the collector comes, so beside memory that is `taken` they make do with a quarter.
+   * until the collector comes, so in a crowd, or beside memory that is `taken`, they make do with a quarter.
    */
   #bodiesShare(taken: number): number {
     return Math.max(this.#capacity / 4, Math.min(this.#capacity / 2, this.#capacity - taken));

@@ -12,8 +12,9 @@ test('large bodies wait in order, a small one passes them, and one that waits to
   const held = [await account.reserve('request', 16 * MIB), await account.reserve('request', 16 * MIB)];
   const order = [];
   const waiting = ['first', 'second'].map(async (name) => {
-    await account.reserve('request', 16 * MIB);
+    const lease = await account.reserve('request', 16 * MIB);
     order.push(name);
+    lease.release();
   });
   held.push(await account.reserve('request', 1000, 0));
   await assert.rejects(account.reserve('request', 2 * MIB, 20), unavailable);
@@ -46,8 +47,8 @@ test('bodies make do with a quarter of the account beside memory that the collec
   const account = new MemoryAccount(128 * MIB, spent);
   await account.reserve('request', 12 * MIB, 0);
   await assert.rejects(account.reserve('request', 8 * MIB, 0), unavailable);
-  spent.bytes = 0;
-  await account.reserve('request', 8 * MIB, 0);
+  const unburdened = new MemoryAccount(128 * MIB);
+  for (const bytes of [12, 8]) await unburdened.reserve('request', bytes * MIB, 0);
 });
 
 test('while bodies wait for each other, a new model takes the place of an idle one of its size', async (t) => {
@@ -57,15 +58,20 @@ test('while bodies wait for each other, a new model takes the place of an idle o
   const load = async (name, bytes) =>
     (await account.reserve('model', bytes, 0)).park(() => evicted.push(name));
   await load('small', MIB / 4);
-  for (const name of ['a', 'b']) await load(name, 6 * MIB);
+  for (const name of ['a', 'b']) await load(name, 8 * MIB);
   const body = await account.reserve('request', 20 * MIB);
   await assert.rejects(account.reserve('request', 20 * MIB, 0), unavailable);
   body.release();
-  await load('c', 6 * MIB);
+  await load('c', 8 * MIB);
   assert.deepEqual(evicted, ['a']);
+  const busy = await account.reserve('model', 30 * MIB, 0);
+  await assert.rejects(account.reserve('job', 8 * MIB, 0), unavailable);
+  busy.release();
+  evicted.length = 0;
   t.mock.timers.tick(11_000);
-  await load('d', 6 * MIB);
-  assert.deepEqual(evicted, ['a']);
+  for (const name of ['a', 'b']) await load(name, 8 * MIB);
+  await load('d', 8 * MIB);
+  assert.deepEqual(evicted, []);
 });
 
 test('making way evicts idle caches if that frees enough, and holds nothing', async () => {
